@@ -1,0 +1,1 @@
+"""Built-in approximations of the top of the tree."""

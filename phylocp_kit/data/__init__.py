@@ -1,0 +1,1 @@
+"""Alignments, trees and alphabets."""

@@ -1,0 +1,1 @@
+"""Moves that leave a tempered posterior invariant."""

@@ -1,0 +1,1 @@
+"""Built-in substitution models, and model strings."""
