@@ -1,14 +1,16 @@
 """Aligned sequences."""
 
-from collections import Counter
 from collections.abc import Iterable, Mapping
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from phylocp_kit._checks import integer_array, of_type, read_only
+from phylocp_kit._checks import instance, integer_array, of_type, read_only
+from phylocp_kit.data._names import check_names, strings
+from phylocp_kit.data._wording import quoted
 from phylocp_kit.data.alphabet import NOT_A_SYMBOL, Alphabet
+from phylocp_kit.data.sequences import encode_sequences
 from phylocp_kit.errors import InputError
 
 
@@ -19,7 +21,15 @@ def _codes(values: ArrayLike) -> NDArray[np.uint8]:
 
 
 def _names(names: Iterable[str]) -> tuple[str, ...]:
-    return tuple(names)
+    return strings(names, "an alignment's names")
+
+
+def _charsets(charsets: Mapping[str, ArrayLike]) -> Mapping[str, NDArray[np.int64]]:
+    instance(charsets, Mapping, "an alignment's charsets")
+    return {
+        name: read_only(integer_array(charsets[name], f"the charset {quoted(name)}"), np.int64)
+        for name in strings(charsets, "the names of charsets")
+    }
 
 
 @attrs.frozen(repr=False, unsafe_hash=False)
@@ -41,7 +51,9 @@ class Alignment:
     names: tuple[str, ...] = attrs.field(converter=_names)
     codes: NDArray[np.uint8] = attrs.field(converter=_codes, eq=attrs.cmp_using(np.array_equal))
     alphabet: Alphabet = attrs.field(default=Alphabet.DNA, validator=of_type(Alphabet))
-    charsets: Mapping[str, NDArray[np.int64]] = attrs.field(factory=dict, eq=False, kw_only=True)
+    charsets: Mapping[str, NDArray[np.int64]] = attrs.field(
+        factory=dict, converter=_charsets, eq=False, kw_only=True
+    )
 
     def __attrs_post_init__(self) -> None:
         if self.codes.ndim != 2 or len(self.codes) != len(self.names):
@@ -50,9 +62,13 @@ class Alignment:
             raise InputError("the alignment is empty")
         if self.codes.max() >= len(self.alphabet.symbols):
             raise InputError(f"the alignment has a code that is no {self.alphabet.name} symbol")
-        if len(set(self.names)) != len(self.names):
-            name, count = Counter(self.names).most_common(1)[0]
-            raise InputError(f"the alignment has {count} sequences named {name!r}")
+        check_names(self.names, "alignment", "sequence")
+        for name, sites in self.charsets.items():
+            self._check_sites(sites, f"the charset {quoted(name)}")
+
+    def _check_sites(self, sites: NDArray[np.int64], what: str) -> None:
+        if sites.ndim != 1 or ((sites < 0) | (sites >= self.n_sites)).any():
+            raise InputError(f"{what} must be a list of numbers from 0 to {self.n_sites - 1}")
 
     def __hash__(self) -> int:
         return hash((self.names, self.codes.shape))
@@ -64,13 +80,15 @@ class Alignment:
     def from_dict(
         cls, sequences: Mapping[str, str], alphabet: Alphabet | None = None
     ) -> "Alignment":
-        """Make an alignment from names and their sequences, by default of DNA."""
-        alphabet = alphabet or Alphabet.DNA
-        rows = [text.encode().translate(alphabet._code_of_byte) for text in sequences.values()]
-        if len({len(row) for row in rows}) != 1:
-            raise InputError("the sequences must have one length")
-        codes = np.frombuffer(b"".join(rows), np.uint8).reshape(len(rows), -1)
-        return cls(sequences, codes, alphabet)
+        """Make an alignment from names and their sequences, read as those of a FASTA file are.
+
+        Without ``alphabet``, the characters tell whether they are DNA, protein or binary.
+        """
+        instance(sequences, Mapping, "sequences")
+        names = _names(sequences)
+        texts = strings(sequences.values(), "sequences")
+        rows = [text.encode(errors="backslashreplace") for text in texts]
+        return cls(names, *encode_sequences(names, rows, alphabet))
 
     def to_dict(self) -> dict[str, str]:
         """Each name with its sequence, in the alphabet's own symbols."""
@@ -100,6 +118,5 @@ class Alignment:
         """The alignment of the given 0-based sites alone."""
         if not isinstance(sites, slice):
             sites = integer_array(sites, "sites")
-            if sites.ndim != 1 or ((sites < 0) | (sites >= self.n_sites)).any():
-                raise InputError(f"sites must be a list of numbers from 0 to {self.n_sites - 1}")
+            self._check_sites(sites, "sites")
         return Alignment(self.names, self.codes[:, sites], self.alphabet)

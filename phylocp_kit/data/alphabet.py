@@ -8,14 +8,20 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from phylocp_kit._checks import read_only
+from phylocp_kit._checks import of_type, read_only
 from phylocp_kit.errors import InputError
 
 NOT_A_SYMBOL = 255
 
 
 def _pairs(items: Mapping[str, str] | Iterable[tuple[str, str]]) -> tuple[tuple[str, str], ...]:
-    return tuple(dict(items).items())
+    try:
+        pairs = tuple(dict(items).items())
+    except (TypeError, ValueError):
+        pairs = None
+    if pairs is None or not all(isinstance(text, str) for pair in pairs for text in pair):
+        raise InputError("an alphabet's ambiguities and synonyms must map strings to strings")
+    return pairs
 
 
 @attrs.frozen
@@ -38,10 +44,10 @@ class Alphabet:
         Characters that are read as another symbol.
     """
 
-    name: str
-    states: str
+    name: str = attrs.field(validator=of_type(str))
+    states: str = attrs.field(validator=of_type(str))
     ambiguities: tuple[tuple[str, str], ...] = attrs.field(default=(), converter=_pairs, repr=False)
-    unknown: str = attrs.field(default="?", repr=False)
+    unknown: str = attrs.field(default="?", validator=of_type(str), repr=False)
     synonyms: tuple[tuple[str, str], ...] = attrs.field(default=(), converter=_pairs, repr=False)
 
     DNA: ClassVar["Alphabet"]
@@ -93,6 +99,11 @@ class Alphabet:
             for form in (character.upper(), character.lower()):
                 table[ord(form)] = self.symbols.index(symbol)
         return bytes(table)
+
+    @cached_property
+    def _known_bytes(self) -> bytes:
+        """Every byte that has a code."""
+        return bytes(byte for byte, code in enumerate(self._code_of_byte) if code != NOT_A_SYMBOL)
 
 
 Alphabet.DNA = Alphabet(

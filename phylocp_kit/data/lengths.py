@@ -1,0 +1,55 @@
+"""Branch lengths that a likelihood can use."""
+
+import numpy as np
+
+from phylocp_kit.data._wording import counted, quoted
+from phylocp_kit.data.tree import Tree
+from phylocp_kit.errors import InputError, note
+
+# Both are shares of the mean positive length, so that the tree's unit does not matter.
+_FLOOR = 1e-6
+_CLEARLY_NEGATIVE = 0.5
+
+_HOW_TO_GET_LENGTHS = (
+    "Estimate lengths on this topology, for example with `iqtree2 -s ALIGNMENT -te TREE -m HKY+G`, "
+    "and use the .treefile that it writes."
+)
+
+
+def _branch(tree: Tree, node: int) -> str:
+    tip = int(tree.tips[np.searchsorted(tree.tips, node)])
+    return f"the branch {'to' if tip == node else 'above a clade with'} {quoted(tree.labels[tip])}"
+
+
+def usable_lengths(tree: Tree) -> Tree:
+    """The tree with every branch length positive; one that already is so is returned as it is.
+
+    Zero and slightly negative lengths are floored, with a note. Missing and clearly negative
+    ones are refused.
+    """
+    if np.isnan(tree.lengths[1]) and (tree.parents == 0).sum() == 1 and len(tree.tips) > 1:
+        tree = tree.pruned(tree.tip_names)  # a spare pair of brackets round the whole tree
+    lengths = tree.lengths[1:]
+    missing, positive = np.isnan(lengths), lengths > 0
+    if positive.all():
+        return tree
+    if missing.all():
+        raise InputError(f"the tree has no branch lengths. {_HOW_TO_GET_LENGTHS}")
+    if missing.any():
+        raise InputError(
+            f"the tree lacks {counted(int(missing.sum()), 'branch length')}, first that of "
+            f"{_branch(tree, int(missing.argmax()) + 1)}. {_HOW_TO_GET_LENGTHS}"
+        )
+    if not positive.any():
+        raise InputError(f"the tree has no branch length above zero. {_HOW_TO_GET_LENGTHS}")
+    mean = float(lengths[positive].mean())
+    if lengths.min() < -_CLEARLY_NEGATIVE * mean:
+        raise InputError(
+            f"{_branch(tree, int(lengths.argmin()) + 1)} has the negative length "
+            f"{lengths.min():.6g}, too far below zero to be rounding. {_HOW_TO_GET_LENGTHS}"
+        )
+    floor = max(_FLOOR * mean, float(np.finfo(np.float64).tiny))
+    note(
+        f"raised {counted(int((~positive).sum()), 'zero or negative branch length')} to {floor:.3g}"
+    )
+    return Tree(tree.parents, np.where(tree.lengths > 0, tree.lengths, floor), tree.labels)
