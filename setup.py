@@ -17,7 +17,7 @@ def extension(source: Path) -> Extension:
         ".".join(source.with_suffix("").parts),
         [str(source)],
         depends=HEADERS,
-        include_dirs=[numpy.get_include(), str(PACKAGE / "likelihood")],
+        include_dirs=[numpy.get_include(), str(PACKAGE / "_vector")],
         library_dirs=[str(Path(numpy.__file__).parent / "random" / "lib")],
         libraries=["npyrandom", "m"],
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],

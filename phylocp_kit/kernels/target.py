@@ -1,0 +1,128 @@
+"""What a kernel works on: particles, and the tempered posterior that it must leave invariant."""
+
+from typing import TYPE_CHECKING
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from phylocp_kit._checks import integer_array, whole_number
+from phylocp_kit._random import stream
+from phylocp_kit.errors import InputError
+from phylocp_kit.kernels.compiled import CompiledTarget, Segments
+from phylocp_kit.priors import Gamma, LogNormal
+
+if TYPE_CHECKING:
+    from phylocp_kit.problem import Problem
+
+Array = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+
+def _changes(values: ArrayLike) -> Integers:
+    if isinstance(values, np.ndarray) and values.dtype == np.int64:
+        return values
+    return integer_array(values, "change-points")
+
+
+def _parameters(values: ArrayLike) -> Array:
+    return np.asarray(values, dtype=np.float64)
+
+
+@attrs.frozen(eq=False)
+class Particles:
+    """N segmentations with the same number of changes, k."""
+
+    changes: Integers = attrs.field(converter=_changes)
+    """Shape (N, k): the first site of each new segment, rising."""
+    parameters: Array = attrs.field(converter=_parameters)
+    """Shape (N, k + 1, d): each segment's parameters, the rate first."""
+
+    def __attrs_post_init__(self) -> None:
+        shape = self.changes.shape
+        if len(shape) != 2 or self.parameters.shape[:-1] != (shape[0], shape[1] + 1):
+            raise InputError(
+                "particles need changes of shape (N, k) and parameters of shape (N, k + 1, d), "
+                f"not {shape} and {self.parameters.shape}"
+            )
+
+    def __len__(self) -> int:
+        return len(self.changes)
+
+    @classmethod
+    def from_prior(
+        cls, problem: "Problem", k: int, size: int, rng: np.random.Generator
+    ) -> "Particles":
+        """Independent draws from the problem's prior, given k."""
+        if whole_number(k, "k") >= problem.n_sites:
+            raise InputError(f"{problem.n_sites} sites have no room for {k} changes")
+        target = compiled_target(problem)
+        segments = target.new_segments(whole_number(size, "size", 1, "particles"), k)
+        target.draw_prior(segments, rng)
+        return cls(*segments.to_arrays())
+
+
+@attrs.frozen(eq=False)
+class Target:
+    """The prior times the likelihood to the power ``temperature``, for a fixed k.
+
+    Densities are on the parameters' own scale, not that of their logarithms, and are minus
+    infinity for a particle that is out of order or outside the prior.
+    """
+
+    problem: "Problem"
+    temperature: float = attrs.field(default=1.0)
+
+    @temperature.validator
+    def _check(self, field: "attrs.Attribute[float]", value: float) -> None:
+        if not 0 <= value <= 1:
+            raise InputError(f"a temperature must be from 0 to 1, not {value}")
+
+    def log_density(self, particles: Particles) -> Array:
+        """Shape (N,): the log density, up to a constant."""
+        target = compiled_target(self.problem, self.temperature)
+        return target.log_density(self._segments(target, particles))
+
+    def _segments(self, target: CompiledTarget, particles: Particles) -> Segments:
+        segments = target.new_segments(*particles.changes.shape)
+        segments.from_arrays(particles.changes, particles.parameters, self.problem.n_sites)
+        return segments
+
+
+def compiled_target(problem: "Problem", temperature: float = 1.0) -> CompiledTarget:
+    """The target as compiled kernels see it. It holds work space, so each thread needs its own."""
+    priors = [
+        ("gamma", prior.shape, prior.scale)
+        if type(prior) is Gamma
+        else ("lognormal", prior.mu, prior.sigma)
+        if type(prior) is LogNormal
+        else ("python", 0.0, 0.0)
+        for prior in problem.prior.parameters.values()
+    ]
+    return CompiledTarget(problem, priors, temperature)
+
+
+def step_scales(problem: "Problem") -> tuple[Array, Array]:
+    """For each log parameter: the prior's precision, and the information in one site.
+
+    They size the default kernel's steps. Both depend on the problem alone, so using them is no
+    adaptation and biases nothing.
+    """
+    if "step scales" not in problem._cache:
+        values = problem.prior.draw_parameters(128, stream(0))
+        logs, m = np.log(values), problem.n_sites
+
+        def whole(points: Array) -> Array:
+            ends = np.full(len(points), m)
+            inside = np.exp(points.clip(logs.min(axis=0), logs.max(axis=0)))
+            return problem.segment_log_likelihood(0 * ends, ends, inside)
+
+        quartiles = np.quantile(logs, [0.25, 0.75], axis=0)
+        spread = np.maximum(np.diff(quartiles, axis=0)[0] / 1.35, 1e-6)
+        step = np.minimum(0.1, spread / 4)
+        best = logs[np.argmax(whole(logs))].clip(logs.min(axis=0) + step, logs.max(axis=0) - step)
+        bend = 2 * whole(best[None]) - whole(best + np.diag(step)) - whole(best - np.diag(step))
+        information = np.nan_to_num(np.abs(bend) / step**2 / m).clip(0, 1e6)
+        problem._cache["step scales"] = 1 / spread**2, information
+    scales: tuple[Array, Array] = problem._cache["step scales"]
+    return scales

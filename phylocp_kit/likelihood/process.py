@@ -1,0 +1,198 @@
+"""How a site evolves, given a segment's parameters. Pruning and simulation both start here."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from phylocp_kit._checks import float_array, instance
+from phylocp_kit._markov import checked_rate_matrix, unit_rate
+from phylocp_kit.approximations.equilibrium import EquilibriumCut
+from phylocp_kit.data.alphabet import Alphabet
+from phylocp_kit.data.tree import Tree
+from phylocp_kit.errors import InputError
+from phylocp_kit.interfaces import SubstitutionModel, TopApproximation, overrides
+from phylocp_kit.models._rates import RateMatrices
+from phylocp_kit.models.dna import HKY, Kimura
+from phylocp_kit.models.gamma import category_rates
+
+Array = NDArray[np.float64]
+
+
+@attrs.frozen(eq=False)
+class Batch:
+    """What the compiled code needs for s parameter values, in c rate categories."""
+
+    rate_matrices: Array
+    """Shape (s, p, p), at unit rate."""
+    frequencies: Array
+    """Shape (s, p)."""
+    rates: Array
+    """Shape (s, c)."""
+    transitions: Array | None
+    """Shape (s, c, nodes, p, p), if the model works them out itself."""
+    weights: Array | None
+    """Shape (s, c, terms), unless the boundary nodes are independent and at equilibrium."""
+    factors: Array | None
+    """Shape (s, c, terms, boundary nodes, p), with the weights."""
+
+
+def _laws(values: Any, shape: tuple[int, ...], name: str) -> Array:
+    """A plugin's answer, if it holds probabilities that sum to 1 along the last axis."""
+    array = float_array(values, name)
+    if array.shape != shape:
+        raise InputError(f"{name} must have shape {shape}, not {array.shape}")
+    sums = array.sum(axis=-1).ravel()
+    if array.min() < -1e-12 or np.abs(sums - 1).max() > 1e-6:
+        worst = sums[np.abs(sums - 1).argmax()]
+        raise InputError(
+            f"{name} must be probabilities that sum to 1; the smallest is {array.min():.6g} and "
+            f"one sum is {worst:.6g}"
+        )
+    return array.clip(0.0)
+
+
+class Process:
+    """A tree, a model, a top approximation and a gamma, checked and put together."""
+
+    def __init__(
+        self,
+        tree: Tree,
+        model: SubstitutionModel,
+        names: tuple[str, ...] = ("rate",),
+        top: TopApproximation | None = None,
+        gamma_shape: float | None = None,
+    ) -> None:
+        instance(model, SubstitutionModel, "model")
+        self.tree, self.model, self.names, self.top = tree, model, names, top
+        self.alphabet = model.alphabet
+        self.categories = category_rates(gamma_shape)
+        self._check_names()
+        self._rate_matrix, self._frequencies = self._dynamics(model)
+        self.removed = self._removed_branches()
+        has_kept_child = np.zeros(tree.n_nodes, np.bool_)
+        has_kept_child[tree.parents[~self.removed]] = True
+        has_kept_child[tree.tips] = True
+        self.boundary = np.flatnonzero(self.removed & has_kept_child)
+
+        self._own_transitions = overrides(model, SubstitutionModel, "transition_matrices")
+        self._own_top = top is not None and overrides(top, EquilibriumCut, "boundary_law")
+        self.n_terms = 1
+        if top is not None and self._own_top:
+            self.n_terms = max(
+                np.size(top.boundary_law(tree, self.boundary.copy(), model, 1.0)[0]), 1
+            )
+        self.compiled = self._compiled()
+
+    def _check_names(self) -> None:
+        kind = type(self.model)
+        fields = attrs.fields_dict(kind) if attrs.has(kind) else {}
+        scalars = [name for name in fields if isinstance(getattr(self.model, name), int | float)]
+        for name in self.names[1:]:
+            if name not in scalars:
+                raise InputError(
+                    f"{name!r} cannot vary by segment: it is not a number among the fields of "
+                    f"{kind.__name__}. What can vary: {', '.join(['rate', *scalars])}"
+                )
+
+    def check_alphabet(self, alphabet: Alphabet) -> None:
+        """Refuse data whose states are not the model's."""
+        if alphabet.states != self.alphabet.states:
+            raise InputError(
+                f"the alignment holds {alphabet.name} sequences, and {type(self.model).__name__} "
+                f"is a {self.alphabet.name} model. Use a {alphabet.name} model from a plugin, or "
+                f"{self.alphabet.name} sequences"
+            )
+
+    def _removed_branches(self) -> NDArray[np.bool_]:
+        """As the top approximation says; the root has no branch, so it counts as removed."""
+        removed = np.zeros(self.tree.n_nodes, np.bool_)
+        if self.top is not None:
+            instance(self.top, TopApproximation, "top")
+            removed = np.array(self.top.removed_branches(self.tree))
+        name = f"{type(self.top).__name__}.removed_branches"
+        if removed.shape != (self.tree.n_nodes,) or removed.dtype != np.bool_:
+            raise InputError(f"{name} must give one bool for each of {self.tree.n_nodes} nodes")
+        removed[0] = True
+        if (removed[1:] & ~removed[self.tree.parents[1:]]).any():
+            raise InputError(f"{name} removes a branch below one that it keeps")
+        return removed
+
+    def _dynamics(self, model: SubstitutionModel) -> tuple[Array, Array]:
+        rates, p, name = checked_rate_matrix(model), self.alphabet.n_states, type(model).__name__
+        if len(rates) != p:
+            raise InputError(
+                f"{name} has {p} states in its alphabet and {len(rates)} in its matrix"
+            )
+        frequencies = _laws(model.equilibrium_frequencies(), (p,), f"the frequencies of {name}")
+        if not frequencies @ rates.diagonal() < 0:
+            raise InputError(f"under {name} nothing ever changes")
+        return unit_rate(rates, frequencies), frequencies
+
+    def _compiled(self) -> RateMatrices | None:
+        """A source of rate matrices that needs no Python, if no plugin has to be asked."""
+        model = self.model
+        if self._own_transitions or self._own_top:
+            return None
+        if len(self.names) == 1:
+            return RateMatrices(self._rate_matrix, self._frequencies)
+        if self.names[1:] == ("kappa",) and type(model) in (Kimura, HKY):
+            one, two = (self._variant([kappa]).rate_matrix() for kappa in (1.0, 2.0))
+            return RateMatrices(2 * one - two, self._frequencies, slope=two - one)
+        return None
+
+    def _variant(self, values: Sequence[float]) -> SubstitutionModel:
+        model: Any = self.model
+        changes = dict(zip(self.names[1:], values, strict=True))
+        return attrs.evolve(model, **changes) if changes else self.model
+
+    @property
+    def batch_size(self) -> int:
+        """How many parameter values to put in a batch, so that it stays small."""
+        per_value = self.alphabet.n_states**2 * len(self.categories) * self.tree.n_nodes
+        return 8 * min(max(500_000 // per_value, 1), 64)
+
+    def batch(self, values: Array) -> Batch:
+        """The batch for parameter values of shape (s, d)."""
+        rates = values[:, :1] * self.categories
+        if len(self.names) == 1:
+            return self.batch_of([self.model], np.zeros(len(values), np.intp), rates)
+        distinct, which = np.unique(values[:, 1:], axis=0, return_inverse=True)
+        return self.batch_of(
+            [self._variant(row) for row in distinct.tolist()], which.ravel(), rates
+        )
+
+    def batch_of(
+        self, models: Sequence[SubstitutionModel], which: NDArray[np.intp], rates: Array
+    ) -> Batch:
+        """The batch in which value i has ``models[which[i]]`` and the category rates ``rates[i]``."""
+        own = self._rate_matrix, self._frequencies
+        dynamics = [own if model is self.model else self._dynamics(model) for model in models]
+        matrices, frequencies = (np.array(part)[which] for part in zip(*dynamics, strict=True))
+        transitions = weights = factors = None
+        if self._own_transitions:
+            pairs = zip(which.tolist(), rates, strict=True)
+            transitions = np.array([self._transitions(models[i], row) for i, row in pairs])
+        if self._own_top:
+            pairs = zip(which.tolist(), rates, strict=True)
+            laws = [[self._top_law(models[i], rate) for rate in row.tolist()] for i, row in pairs]
+            weights, factors = (np.array([[law[j] for law in row] for row in laws]) for j in (0, 1))
+        return Batch(matrices, frequencies, rates, transitions, weights, factors)
+
+    def _transitions(self, model: SubstitutionModel, rates: Array) -> Array:
+        lengths, p = np.outer(rates, self.tree.lengths).ravel(), self.alphabet.n_states
+        name = f"the rows of {type(model).__name__}'s transition matrices"
+        matrices = _laws(model.transition_matrices(lengths), (len(lengths), p, p), name)
+        return matrices.reshape(len(rates), -1, p, p)
+
+    def _top_law(self, model: SubstitutionModel, rate: float) -> tuple[Array, Array]:
+        assert self.top is not None
+        weights, factors = self.top.boundary_law(self.tree, self.boundary.copy(), model, rate)
+        name = f"{type(self.top).__name__}'s boundary law"
+        shape = (self.n_terms, len(self.boundary), self.alphabet.n_states)
+        return (
+            _laws(weights, shape[:1], f"the weights of {name}"),
+            _laws(factors, shape, f"the factors of {name}"),
+        )

@@ -1,0 +1,254 @@
+"""The result of any sampler."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from phylocp_kit._checks import whole_number
+from phylocp_kit.data.alignment import Alignment
+from phylocp_kit.data.tree import Tree
+from phylocp_kit.errors import InputError
+from phylocp_kit.results.draws import Draws, DrawSet
+from phylocp_kit.results.provenance import provenance
+from phylocp_kit.results.segmentation import Segment, summarise
+from phylocp_kit.results.sites import Sites, sites_from_draws
+
+if TYPE_CHECKING:
+    from phylocp_kit.interfaces import Sampler
+    from phylocp_kit.problem import Problem
+
+Array = NDArray[np.float64]
+
+
+@attrs.frozen(eq=False)
+class Record:
+    """All that a posterior holds: plain data, with no model or plugin in it."""
+
+    alignment: Alignment
+    tree: Tree
+    removed_branches: NDArray[np.bool_]
+    """Shape (nodes,): the branches that the top approximation took out."""
+    parameter_names: tuple[str, ...]
+    count_probabilities: dict[int, float]
+    count_prior: dict[int, float]
+    """p(k), wherever the prior or the posterior is not negligible."""
+    log_evidence_by_count: dict[int, float]
+    log_evidence: float | None
+    sites: Sites
+    draws: DrawSet
+    n_chains: int
+    """The number of equally long Markov chains in `draws`; 0 if they are not chains."""
+    statistics: dict[str, NDArray[Any]]
+    """What the sampler noted on the way, where it applies.
+
+    ``accepted`` and ``log_evidence``: one entry for each draw of a chain. ``run_counts`` and
+    ``run_log_evidence``: k and the estimate, for each independent run of an evidence estimator.
+    ``weighted_counts`` and ``weighted_weights``: k and the weight, for each importance sample.
+    """
+    info: dict[str, Any]
+    """JSON values: see `Posterior.info`."""
+
+
+class Posterior:
+    """The posterior on segmentations. Sites are 0-based.
+
+    Samplers make one with `from_draws`, and `load` reads a saved one.
+    """
+
+    __slots__ = ("_record",)
+
+    def __init__(self, _record: Record) -> None:
+        self._record = _record
+
+    @classmethod
+    def from_draws(
+        cls,
+        problem: "Problem",
+        changes: Sequence[ArrayLike],
+        parameters: Sequence[ArrayLike],
+        *,
+        sampler: "Sampler | None" = None,
+        seed: int | None = None,
+        chains: int = 0,
+        accepted: ArrayLike | None = None,
+        log_evidence_by_count: Mapping[int, float] | None = None,
+    ) -> "Posterior":
+        """Make a posterior from equally weighted draws.
+
+        Parameters
+        ----------
+        problem
+            What was sampled.
+        changes
+            For each draw, its k rising change-points.
+        parameters
+            For each draw, shape (k + 1, d); or (k + 1,) when only the rate varies.
+        sampler, seed
+            Recorded in `info`.
+        chains
+            If the draws are Markov chains of equal length, one after another: how many.
+        accepted
+            For each draw of a chain, whether its proposal was accepted.
+        log_evidence_by_count
+            log p(x | k), if the sampler estimates it.
+        """
+        draws = DrawSet.from_lists(problem.n_sites, changes, parameters)
+        if draws.parameters.shape[1] != len(problem.parameter_names):
+            raise InputError(f"each segment needs values for {', '.join(problem.parameter_names)}")
+        if whole_number(chains, "chains") and len(draws.counts) % chains:
+            raise InputError(f"{len(draws.counts)} draws are not {chains} chains of equal length")
+        statistics = {} if accepted is None else {"accepted": np.ravel(accepted).astype(np.bool_)}
+        if accepted is not None and statistics["accepted"].shape != draws.counts.shape:
+            raise InputError("`accepted` needs one entry for each draw")
+        return assemble(
+            problem,
+            sampler,
+            seed,
+            draws,
+            n_chains=chains,
+            statistics=statistics,
+            log_evidence_by_count=log_evidence_by_count,
+        )
+
+    @property
+    def alignment(self) -> Alignment:
+        """The data, with rows in the order of the tree's tips."""
+        return self._record.alignment
+
+    @property
+    def tree(self) -> Tree:
+        """The tree that was used."""
+        return self._record.tree
+
+    @property
+    def n_sites(self) -> int:
+        """The number of sites, m."""
+        return self.alignment.n_sites
+
+    @property
+    def parameter_names(self) -> tuple[str, ...]:
+        """The parameters that vary by segment, ``rate`` first."""
+        return self._record.parameter_names
+
+    @property
+    def change_count_probabilities(self) -> dict[int, float]:
+        """P(k | x) for each number of changes k."""
+        return dict(self._record.count_probabilities)
+
+    @property
+    def expected_changes(self) -> float:
+        """The posterior mean of k."""
+        return float(self.change_probability.sum())
+
+    @property
+    def log_evidence_by_count(self) -> dict[int, float]:
+        """log p(x | k), for each k where the sampler gives it."""
+        return dict(self._record.log_evidence_by_count)
+
+    @property
+    def log_evidence(self) -> float | None:
+        """log p(x), if the sampler gives it."""
+        return self._record.log_evidence
+
+    @property
+    def change_probability(self) -> Array:
+        """Shape (m,): the probability that a segment starts at each site; 0 at site 0."""
+        return self._record.sites.change_probability
+
+    @property
+    def mean_rate(self) -> Array:
+        """Shape (m,): each site's posterior mean rate, which is the rate of its segment."""
+        return self._record.sites.mean_rate
+
+    @property
+    def rate_low(self) -> Array:
+        """Shape (m,): the 2.5% quantile of each site's rate."""
+        return self._record.sites.rate_low
+
+    @property
+    def rate_high(self) -> Array:
+        """Shape (m,): the 97.5% quantile of each site's rate."""
+        return self._record.sites.rate_high
+
+    @property
+    def info(self) -> Mapping[str, Any]:
+        """How the result was made, as JSON values.
+
+        ``versions``, ``seed``, ``settings`` (the model, prior, top and sampler as text),
+        ``plugins``, ``sampler`` (what it chose or measured) and ``warnings``; after `analyze`,
+        ``fitted``; after the command, ``inputs``, ``notes`` and ``command``.
+        """
+        return self._record.info
+
+    def draws(self, k: int | None = None) -> Draws:
+        """The equally weighted draws that have k changes; by default, the likeliest number."""
+        record = self._record
+        drawn = np.unique(record.draws.counts).tolist()
+        if k is None:
+            k = max(drawn, key=lambda count: record.count_probabilities.get(count, 0.0))
+        if whole_number(k, "k") not in drawn:
+            raise InputError(f"no draw has {k} changes; they have {drawn[0]} to {drawn[-1]}")
+        return record.draws.with_count(k, record.parameter_names)
+
+    def segments(self, min_length: int = 1, max_changes: int | None = None) -> tuple[Segment, ...]:
+        """One segmentation that sums up the posterior: the boundaries that most draws agree on.
+
+        Parameters
+        ----------
+        min_length
+            Drop the weakest boundaries until every segment has this many sites.
+        max_changes
+            Keep only this many, the strongest.
+        """
+        whole_number(min_length, "min_length", 1)
+        if max_changes is not None:
+            whole_number(max_changes, "max_changes")
+        return summarise(self._record.draws, self.mean_rate, min_length, max_changes)
+
+    def _with_info(self, **entries: Any) -> "Posterior":
+        return Posterior(attrs.evolve(self._record, info={**self.info, **entries}))
+
+
+def assemble(
+    problem: "Problem",
+    sampler: "Sampler | None",
+    seed: int | None,
+    draws: DrawSet,
+    *,
+    count_probabilities: dict[int, float] | None = None,
+    log_evidence_by_count: Mapping[int, float] | None = None,
+    log_evidence: float | None = None,
+    sites: Sites | None = None,
+    n_chains: int = 0,
+    statistics: dict[str, NDArray[Any]] | None = None,
+    details: dict[str, Any] | None = None,
+) -> Posterior:
+    """Put a sampler's output together. What it does not give is estimated from its draws."""
+    prior = np.exp(problem.count_log_prior)
+    likely = np.flatnonzero(prior > 1e-6 * prior.max()).tolist()
+    if count_probabilities is None:
+        shares = np.bincount(draws.counts, draws.weights, len(prior))
+        listed = sorted({*likely, *np.unique(draws.counts).tolist()})
+        count_probabilities = {k: float(shares[k]) for k in listed}
+    else:
+        draws = draws.weighted_by(count_probabilities)
+    shown = sorted({*likely, *count_probabilities})
+    record = Record(
+        alignment=problem.alignment,
+        tree=problem.tree,
+        removed_branches=problem._process.removed,
+        parameter_names=problem.parameter_names,
+        count_probabilities=count_probabilities,
+        count_prior={k: float(prior[k]) for k in shown if k < len(prior)},
+        log_evidence_by_count={int(k): float(v) for k, v in (log_evidence_by_count or {}).items()},
+        log_evidence=log_evidence,
+        sites=sites or sites_from_draws(draws),
+        draws=draws,
+        n_chains=n_chains,
+        statistics=statistics or {},
+        info={**provenance(problem, sampler, seed), "sampler": details or {}, "warnings": []},
+    )
+    return Posterior(record)

@@ -1,0 +1,35 @@
+"""What a result records of how it was made."""
+
+import platform
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from phylocp_kit import registry
+from phylocp_kit._version import __version__
+from phylocp_kit.models.spec import model_string
+
+if TYPE_CHECKING:
+    from phylocp_kit.interfaces import Sampler
+    from phylocp_kit.problem import Problem
+
+
+def provenance(problem: "Problem", sampler: "Sampler | None", seed: int | None) -> dict[str, Any]:
+    """The versions, the seed, the settings and the plugins, as JSON values."""
+    return {
+        "versions": {
+            "phylocp-kit": __version__,
+            "python": platform.python_version(),
+            "numpy": np.__version__,
+        },
+        "seed": None if seed is None else int(seed),
+        "settings": {
+            "model": repr(problem.model),
+            "model_string": model_string(problem.model, problem.gamma_shape),
+            "gamma_shape": None if problem.gamma_shape is None else float(problem.gamma_shape),
+            "prior": repr(problem.prior),
+            "top": None if problem.top is None else repr(problem.top),
+            "sampler": None if sampler is None else repr(sampler),
+        },
+        "plugins": registry.origins(problem.model, problem.top, sampler),
+    }

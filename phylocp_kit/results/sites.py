@@ -1,0 +1,59 @@
+"""What a posterior says of each site."""
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from phylocp_kit.results.draws import DrawSet
+
+Array = NDArray[np.float64]
+
+INTERVAL = (0.025, 0.975)
+_BINS = 512
+_SITES_AT_ONCE = 2048
+
+
+@attrs.frozen(eq=False)
+class Sites:
+    """Arrays of shape (m,)."""
+
+    change_probability: Array
+    mean_rate: Array
+    rate_low: Array
+    rate_high: Array
+
+
+def sites_from_draws(draws: DrawSet) -> Sites:
+    """Estimate each site's change probability, and its rate's mean and 95% interval."""
+    m, weights, rates = draws.n_sites, draws.weights[draws.owners], draws.parameters[:, 0]
+    change = np.bincount(draws.starts, weights, m).clip(0.0, 1.0)
+    change[0] = 0.0
+    steps = np.bincount(draws.starts, weights * rates, m + 1)
+    steps -= np.bincount(draws.ends, weights * rates, m + 1)
+    low, high = _rate_quantiles(draws, weights, rates)
+    return Sites(change, np.cumsum(steps[:m]), low, high)
+
+
+def _rate_quantiles(draws: DrawSet, weights: Array, rates: Array) -> Array:
+    """Sweep a histogram of the rates along the sites, so that draws x sites is never stored."""
+    edges = np.quantile(rates, np.linspace(0, 1, _BINS + 1))
+    bins = np.searchsorted(edges[1:-1], rates, side="right")
+    positions = np.concatenate([draws.starts, draws.ends])
+    order = np.argsort(positions, kind="stable")
+    positions, bins = positions[order], np.tile(bins, 2)[order]
+    amounts = np.concatenate([weights, -weights])[order]
+    quantiles = np.empty((2, draws.n_sites))
+    histogram = np.zeros(_BINS)
+    for first in range(0, draws.n_sites, _SITES_AT_ONCE):
+        size = min(_SITES_AT_ONCE, draws.n_sites - first)
+        here = slice(*np.searchsorted(positions, [first, first + size]))
+        cells = (positions[here] - first) * _BINS + bins[here]
+        steps = np.bincount(cells, amounts[here], size * _BINS).reshape(size, _BINS)
+        histograms = histogram + np.cumsum(steps, axis=0)
+        histogram, below, rows = histograms[-1], np.cumsum(histograms, axis=1), np.arange(size)
+        for side, level in enumerate(INTERVAL):
+            found = (below >= level).argmax(axis=1)
+            excess = (below[rows, found] - level) / histograms[rows, found]
+            value = edges[found + 1] - excess * (edges[found + 1] - edges[found])
+            quantiles[side, first : first + size] = value
+    return quantiles
