@@ -31,17 +31,18 @@ _PLAIN_LABEL = re.compile(r"""[^\s(),:;\[\]'"#$\ufeff]*""")
 
 def _fail(text: str, position: int, cause: str) -> NoReturn:
     line = text.count("\n", 0, position) + 1
-    column = position - text.rfind("\n", 0, position)
-    raise InputError(f"line {line}, column {column} of the tree: {cause}")
+    before = text[max(0, position - 30) : position].strip()
+    raise InputError(f"line {line}, after {quoted(before)}: {cause}")
 
 
-def _after_comment(text: str, start: int) -> int:
+def comment_end(text: str, start: int) -> int:
+    """The position after the comment that opens at ``start``, or -1. Comments may nest."""
     depth = 0
     for bracket in _BRACKET.finditer(text, start):
         depth += 1 if bracket.group() == "[" else -1
         if depth == 0:
             return bracket.end()
-    _fail(text, start, "a comment that opens with '[' is never closed")
+    return -1
 
 
 def _without_paml_mark(word: str) -> str:
@@ -66,7 +67,9 @@ def _tokens(text: str, position: int) -> Iterator[tuple[str, str, int]]:
             if value := _without_paml_mark(value.rstrip()):
                 yield "word", value, start
         elif kind == "comment":
-            position = _after_comment(text, start)
+            position = comment_end(text, start)
+            if position < 0:
+                _fail(text, start, "a comment that opens with '[' is never closed")
         elif kind == "open_quote":
             _fail(text, start, "a quotation mark is never closed")
         else:

@@ -1,23 +1,194 @@
-"""Reading alignments and trees."""
+"""Reading alignments, trees and models, whatever their format."""
 
+from collections.abc import Collection
+from typing import TYPE_CHECKING
+
+import attrs
+
+from phylocp_kit._checks import instance
 from phylocp_kit.data.alignment import Alignment
 from phylocp_kit.data.alphabet import Alphabet
 from phylocp_kit.data.tree import Tree
-from phylocp_kit.io.fasta import parse_fasta
-from phylocp_kit.io.source import Source, decode, naming, read_whole
+from phylocp_kit.errors import InputError
+from phylocp_kit.io import clustal, fasta, iqtree, maf, phast, phylip
+from phylocp_kit.io.detection import DESCRIPTIONS, detect_format
+from phylocp_kit.io.nexus.characters import parse_nexus_alignment
+from phylocp_kit.io.nexus.trees import parse_nexus_tree
+from phylocp_kit.io.source import FileRecord, Source, decode, naming, read_whole
+
+if TYPE_CHECKING:
+    from phylocp_kit.models.spec import ModelSpec
+
+ALIGNMENT_FORMATS = ("fasta", "nexus", "clustal", "stockholm", "maf", *phylip.FORMATS)
+_AN_ALIGNMENT = "an alignment in FASTA, PHYLIP, NEXUS, Clustal, Stockholm or MAF"
+_A_TREE = "a tree in Newick or NEXUS, a PHAST .mod file or an .iqtree report"
+_A_MODEL = "a PHAST .mod file or an .iqtree report"
+_TREE_PARSERS = {
+    "newick": Tree.from_newick,
+    "nexus": parse_nexus_tree,
+    "mod": phast.parse_mod_tree,
+    "iqtree": iqtree.parse_iqtree_tree,
+}
+_MODEL_PARSERS = {"mod": phast.parse_mod_model, "iqtree": iqtree.parse_iqtree_model}
+
+
+def _wrong_kind(format: str, wanted: str) -> InputError:
+    found = f"this is {DESCRIPTIONS[format]}, not {wanted}"
+    if format == "nexus":
+        found = f"this NEXUS file does not hold {wanted}"
+    return InputError(f"{found}. Are the alignment and the tree swapped?")
+
+
+def _checked_format(format: str | None) -> str | None:
+    if format is not None and str(format).lower() not in ALIGNMENT_FORMATS:
+        raise InputError(
+            f"there is no format {format!r}; choose from {', '.join(ALIGNMENT_FORMATS)}"
+        )
+    return format and format.lower()
+
+
+def _alignment(
+    data: bytes, format: str | None, alphabet: Alphabet | None, species: Collection[str] = ()
+) -> Alignment:
+    format = format or detect_format(data, _AN_ALIGNMENT)
+    match format.partition("-")[0]:
+        case "fasta":
+            return fasta.parse_fasta(data, alphabet)
+        case "phylip":
+            return phylip.parse_phylip(decode(data), alphabet, format)
+        case "clustal":
+            return clustal.parse_clustal(decode(data), alphabet)
+        case "stockholm":
+            return clustal.parse_stockholm(decode(data), alphabet)
+        case "maf":
+            if alphabet not in (None, Alphabet.DNA):
+                raise InputError("a MAF file can be read only as DNA")
+            return maf.parse_maf(data, species)
+        case "nexus" if alignment := parse_nexus_alignment(decode(data), alphabet):
+            return alignment
+    raise _wrong_kind(format, "an alignment")
+
+
+def _tree(data: bytes) -> Tree:
+    format = detect_format(data, _A_TREE)
+    if format in _TREE_PARSERS and (tree := _TREE_PARSERS[format](decode(data))):
+        return tree
+    raise _wrong_kind(format, "a tree")
+
+
+def _model(data: bytes) -> "ModelSpec":
+    format = detect_format(data, _A_MODEL)
+    if format not in _MODEL_PARSERS:
+        raise InputError(f"this is {DESCRIPTIONS[format]}, not {_A_MODEL}")
+    return _MODEL_PARSERS[format](decode(data))
 
 
 def read_alignment(
     source: Source, *, format: str | None = None, alphabet: Alphabet | None = None
 ) -> Alignment:
-    """Read a FASTA alignment."""
+    """Read an alignment in FASTA, PHYLIP, NEXUS, Clustal, Stockholm or MAF.
+
+    Parameters
+    ----------
+    source
+        A path, an open file, or ``"-"`` for standard input; plain, gzip, bzip2 or xz.
+    format
+        By default the content tells. Otherwise ``"fasta"``, ``"nexus"``, ``"clustal"``,
+        ``"stockholm"``, ``"maf"`` or ``"phylip"``. The last may be followed by ``-strict``,
+        ``-relaxed`` or ``-paml``, and then by ``-sequential`` or ``-interleaved``.
+    alphabet
+        By default the content tells whether it is DNA, protein or binary.
+
+    Raises
+    ------
+    InputError
+        With the file, the place and the cause. What was changed or left out of a usable file is
+        told by an ``InputNote`` warning.
+    """
+    format = _checked_format(format)
+    if alphabet is not None:
+        instance(alphabet, Alphabet, "alphabet")
     data, file = read_whole(source)
     with naming(file.name):
-        return parse_fasta(data, alphabet)
+        return _alignment(data, format, alphabet)
 
 
 def read_tree(source: Source) -> Tree:
-    """Read a Newick tree."""
+    """Read the first tree of a Newick or NEXUS file, a PHAST ``.mod`` file or an IQ-TREE report.
+
+    Parameters
+    ----------
+    source
+        A path, an open file, or ``"-"`` for standard input; plain, gzip, bzip2 or xz.
+    """
     data, file = read_whole(source)
     with naming(file.name):
-        return Tree.from_newick(decode(data))
+        return _tree(data)
+
+
+def read_model(source: Source) -> "ModelSpec":
+    """Read the fitted DNA model of a PHAST ``.mod`` file or an IQ-TREE ``.iqtree`` report.
+
+    Parameters
+    ----------
+    source
+        A path, an open file, or ``"-"`` for standard input; plain, gzip, bzip2 or xz.
+
+    Returns
+    -------
+    ModelSpec
+        Its ``model`` and ``gamma_shape`` are what a ``Problem`` takes. ``read_tree`` gives the
+        file's tree.
+    """
+    data, file = read_whole(source)
+    with naming(file.name):
+        return _model(data)
+
+
+def read_model_and_tree(source: Source) -> tuple["ModelSpec", Tree, FileRecord]:
+    """A model file's model, tree and hash, from one reading of it."""
+    data, file = read_whole(source)
+    with naming(file.name):
+        return _model(data), _tree(data), file
+
+
+@attrs.frozen
+class Inputs:
+    """An alignment and a tree, not yet matched, and the file that each came from."""
+
+    alignment: Alignment
+    tree: Tree
+    alignment_file: FileRecord
+    tree_file: FileRecord
+
+
+def read_inputs(
+    alignment_source: Source,
+    tree_source: Source | None,
+    *,
+    format: str | None = None,
+    alphabet: Alphabet | None = None,
+) -> Inputs:
+    """Read each source once. With no ``tree_source``, the alignment's own file must hold a tree."""
+    format = _checked_format(format)
+    data, alignment_file = read_whole(alignment_source)
+    with naming(alignment_file.name):
+        format = format or detect_format(data, _AN_ALIGNMENT)
+        if format not in ALIGNMENT_FORMATS:
+            raise _wrong_kind(format, "an alignment")
+        # The tips of the tree settle the species names of a MAF file, so that waits.
+        alignment = None if format == "maf" else _alignment(data, format, alphabet)
+
+    tree_data, tree_file = data, alignment_file
+    if tree_source is not None and tree_source != alignment_source:
+        tree_data, tree_file = read_whole(tree_source)
+    with naming(tree_file.name):
+        if tree_file is not alignment_file:
+            tree = _tree(tree_data)
+        elif format == "nexus" and (own := parse_nexus_tree(decode(data))):
+            tree = own
+        else:
+            raise InputError("the file holds no tree, so give one with --tree")
+    with naming(alignment_file.name):
+        alignment = alignment or _alignment(data, format, alphabet, tree.tip_names)
+    return Inputs(alignment, tree, alignment_file, tree_file)
