@@ -7,6 +7,7 @@ from .errors import InputError as InputError
 from .errors import InputNote as InputNote
 from .errors import ResultWarning as ResultWarning
 from .interfaces import Kernel as Kernel
+from .interfaces import Progress as Progress
 from .interfaces import Sampler as Sampler
 from .interfaces import SubstitutionModel as SubstitutionModel
 from .interfaces import TopApproximation as TopApproximation
@@ -27,6 +28,8 @@ from .priors import LogNormal as LogNormal
 from .priors import PerSite as PerSite
 from .priors import Prior as Prior
 from .problem import Problem as Problem
+from .registry import plugin as plugin
+from .registry import register as register
 from .results.draws import Draws as Draws
 from .results.posterior import Posterior as Posterior
 from .results.posterior import load as load
