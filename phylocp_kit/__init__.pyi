@@ -30,10 +30,12 @@ from .priors import Prior as Prior
 from .problem import Problem as Problem
 from .registry import plugin as plugin
 from .registry import register as register
+from .results.diagnostics import Diagnostics as Diagnostics
 from .results.draws import Draws as Draws
+from .results.hpd import HPD as HPD
 from .results.posterior import Posterior as Posterior
-from .results.posterior import load as load
 from .results.segmentation import Segment as Segment
+from .results.storage import load as load
 from .samplers.exact import Exact as Exact
 from .samplers.pmmh import PMMH as PMMH
 from .samplers.smc import SMC as SMC

@@ -8,10 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from phylocp_kit._checks import whole_number
+from phylocp_kit._files import StrPath
 from phylocp_kit.data.alignment import Alignment
 from phylocp_kit.data.tree import Tree
 from phylocp_kit.errors import InputError
+from phylocp_kit.results import summary
+from phylocp_kit.results.diagnostics import Diagnostics, diagnose
 from phylocp_kit.results.draws import Draws, DrawSet
+from phylocp_kit.results.hpd import HPD, highest_density
 from phylocp_kit.results.provenance import provenance
 from phylocp_kit.results.segmentation import Segment, summarise
 from phylocp_kit.results.sites import Sites, sites_from_draws
@@ -207,6 +211,45 @@ class Posterior:
         if max_changes is not None:
             whole_number(max_changes, "max_changes")
         return summarise(self._record.draws, self.mean_rate, min_length, max_changes)
+
+    def hpd(self, k: int | None = None, level: float = 0.95) -> HPD:
+        """The highest posterior density region of each change-point and parameter.
+
+        Parameters
+        ----------
+        k
+            The number of changes that is taken as given; by default, the likeliest.
+        level
+            The probability that each region holds.
+        """
+        return highest_density(self.draws(k), level)
+
+    def diagnostics(self) -> Diagnostics:
+        """How well the sampler did, with warnings that say what to do if it did badly."""
+        return diagnose(self._record)
+
+    def save(self, path: StrPath) -> None:
+        """Write everything to one ``.npz`` file, atomically. `load` reads it back."""
+        from phylocp_kit.results.storage import save
+
+        save(self._record, path)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Posterior over {self.n_sites} sites of {self.alignment.n_taxa} sequences, "
+            f"{self.expected_changes:.1f} changes expected>"
+        )
+
+    def __str__(self) -> str:
+        return summary.as_text(self._record, self._summary_segments())
+
+    def _repr_html_(self) -> str:
+        return summary.as_html(self._record, self._summary_segments())
+
+    def _summary_segments(self) -> tuple[Segment, ...]:
+        """The segments that the files of this result hold, if it came from the command."""
+        chosen = self.info.get("summary", {})
+        return self.segments(chosen.get("min_length", 1), chosen.get("max_changes"))
 
     def _with_info(self, **entries: Any) -> "Posterior":
         return Posterior(attrs.evolve(self._record, info={**self.info, **entries}))

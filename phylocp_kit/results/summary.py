@@ -1,0 +1,155 @@
+"""A posterior in words and short tables, for the terminal, notebooks and the page. 1-based."""
+
+import html
+import textwrap
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from phylocp_kit.data._wording import counted
+from phylocp_kit.results.segmentation import Segment
+
+if TYPE_CHECKING:
+    from phylocp_kit.results.posterior import Record
+
+SEGMENT_COLUMNS = ("Sites", "Rate", "95% interval", "Starts within", "Support")
+_ROWS = 12
+_LISTED_CHANGES = 3
+_LISTED_COUNTS = 6
+_WIDTH = 88
+
+
+def printable(text: object, width: int | None = None) -> str:
+    """``text`` on one line with no control characters, cut to ``width``."""
+    clean = "".join(c if c.isprintable() else " " if c.isspace() else "?" for c in str(text))
+    return clean if width is None or len(clean) <= width else clean[: width - 3] + "..."
+
+
+def number(value: float) -> str:
+    """Three significant digits."""
+    return f"{value:,.0f}" if 99.95 <= abs(value) < 1e9 else f"{value:#.3g}"
+
+
+def probability(value: float) -> str:
+    """Two decimals, which never claim certainty."""
+    return ">0.99" if value > 0.995 else "<0.01" if value < 0.005 else f"{value:.2f}"
+
+
+def site_range(start: int, end: int) -> str:
+    """The sites of ``slice(start, end)``, as people count them."""
+    return f"{end:,}" if end == start + 1 else f"{start + 1:,}-{end:,}"
+
+
+def shown(value: Any) -> str:
+    """A JSON value as short text."""
+    if isinstance(value, float):
+        return f"{value:.4g}"
+    if isinstance(value, Mapping):
+        return "; ".join(f"{printable(key)}: {shown(item)}" for key, item in value.items())
+    if isinstance(value, list | tuple):
+        items = [shown(item) for item in value]
+        return ", ".join(items if len(items) <= 20 else [*items[:10], "...", *items[-3:]])
+    return printable(value)
+
+
+def headline(record: "Record", segments: Sequence[Segment]) -> str:
+    """The answer, in one sentence."""
+    along = f"along the {counted(record.alignment.n_sites, 'site')}"
+    none = record.count_probabilities.get(0, 0.0)
+    if len(segments) == 1:
+        if record.count_prior.get(0) == 1:
+            return f"One rate was fitted {along}: the prior allows no change."
+        if none >= 0.5:
+            return f"No change of rate was found {along}."
+        if none < 0.05:
+            return f"The rate changes {along}, but no boundary is clear enough to report."
+        return f"The rate may change {along}, but no boundary is clear enough to report."
+    verb = "changes" if none < 0.05 else "probably changes"
+    if len(segments) > _LISTED_CHANGES + 1:
+        rates = [segment.rate for segment in segments]
+        return (
+            f"The rate {verb} {along}: they fall into {len(segments):,} segments, with rates from "
+            f"{number(min(rates))} to {number(max(rates))}."
+        )
+    steps = [
+        f"{'rises' if after.rate > before.rate else 'falls'} to {number(after.rate)} "
+        f"{'at' if after.start_low == after.start_high else 'near'} site {after.start + 1:,}"
+        for before, after in pairwise(segments)
+    ]
+    course = ", ".join([f"starts at {number(segments[0].rate)}", *steps[:-1]])
+    return f"The rate {verb} {along}: it {course} and {steps[-1]}."
+
+
+def count_sentence(record: "Record") -> str:
+    """How many changes there are, and how surely."""
+    counts, shares = np.array(sorted(record.count_probabilities.items())).T
+    low, high = counts[np.searchsorted(np.cumsum(shares) / shares.sum(), [0.025, 0.975])]
+    expected = record.sites.change_probability.sum()
+    sentence = (
+        f"The expected number of changes is {expected:,.1f} (95% interval {low:,.0f} to "
+        f"{high:,.0f})"
+    )
+    if 0 not in record.count_prior and 0 not in record.count_probabilities and low <= 1:
+        return f"{sentence}; the prior all but requires one."
+    none = record.count_probabilities.get(0, 0.0)
+    return f"{sentence}, and the probability of none is {probability(none)}."
+
+
+def segment_row(segment: Segment) -> tuple[str, ...]:
+    """The cells under `SEGMENT_COLUMNS`."""
+    interval = f"{number(segment.rate_low)} to {number(segment.rate_high)}"
+    cells = (site_range(segment.start, segment.end), number(segment.rate), interval)
+    if segment.support is None:
+        return (*cells, "", "")
+    within = site_range(segment.start_low, segment.start_high + 1)
+    return (*cells, within, probability(segment.support))
+
+
+def _closing_lines(record: "Record", segments: Sequence[Segment]) -> list[str]:
+    lines = []
+    if len(segments) > _ROWS:
+        lines.append(f"... and {counted(len(segments) - _ROWS, 'more segment')}")
+    shares = record.count_probabilities
+    likeliest = sorted(sorted(shares, key=lambda k: -shares[k])[:_LISTED_COUNTS])
+    if sum(shares[k] for k in likeliest) > 0.5:
+        listed = (f"P(k={k}) {probability(shares[k])}" for k in likeliest if shares[k] >= 0.005)
+        lines.append(f"Number of changes: {', '.join(listed)}")
+    if fitted := record.info.get("fitted"):
+        lines.append(f"Fitted: {shown(fitted)}")
+    return lines
+
+
+def as_text(record: "Record", segments: Sequence[Segment]) -> str:
+    """The answer, the first segments, P(k) and what was fitted. Warnings are not included."""
+    rows = [SEGMENT_COLUMNS, *map(segment_row, segments[:_ROWS])]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    table = ["  " + "  ".join(map(str.rjust, row, widths)).rstrip() for row in rows]
+    opening = [
+        textwrap.fill(s, _WIDTH) for s in (headline(record, segments), count_sentence(record))
+    ]
+    closing = [
+        textwrap.fill(line, _WIDTH, subsequent_indent="  ")
+        for line in _closing_lines(record, segments)
+    ]
+    if len(segments) > _ROWS:
+        table.append(f"  {closing.pop(0)}")
+    return "\n\n".join("\n".join(part) for part in (opening, table, closing) if part)
+
+
+def as_html(record: "Record", segments: Sequence[Segment]) -> str:
+    """The same as `as_text`, with the warnings, for a notebook."""
+
+    def tagged(tag: str, texts: Sequence[str]) -> str:
+        return "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts)
+
+    rows = "".join(f"<tr>{tagged('td', segment_row(each))}</tr>" for each in segments[:_ROWS])
+    warnings = [f"Warning: {warning}" for warning in record.info.get("warnings", ())]
+    return (
+        # The classes keep MathJax from reading the text between two dollar signs as a formula.
+        '<div class="tex2jax_ignore mathjax_ignore">'
+        f"<p>{tagged('b', [headline(record, segments)])} {html.escape(count_sentence(record))}</p>"
+        f"<table><thead><tr>{tagged('th', SEGMENT_COLUMNS)}</tr></thead><tbody>{rows}</tbody>"
+        f"</table>{tagged('p', [*_closing_lines(record, segments), *warnings])}</div>"
+    )
