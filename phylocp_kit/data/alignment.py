@@ -1,6 +1,7 @@
 """Aligned sequences."""
 
 from collections.abc import Iterable, Mapping
+from functools import partial
 
 import attrs
 import numpy as np
@@ -69,6 +70,10 @@ class Alignment:
     def _check_sites(self, sites: NDArray[np.int64], what: str) -> None:
         if sites.ndim != 1 or ((sites < 0) | (sites >= self.n_sites)).any():
             raise InputError(f"{what} must be a list of numbers from 0 to {self.n_sites - 1}")
+
+    def __reduce__(self) -> tuple[object, ...]:
+        # Through the constructor, since a pickled array comes back writable.
+        return partial(Alignment, charsets=self.charsets), (self.names, self.codes, self.alphabet)
 
     def __hash__(self) -> int:
         return hash((self.names, self.codes.shape))

@@ -85,6 +85,11 @@ class Alphabet:
     def _gap_code(self) -> int:
         return len(self.symbols) - 1
 
+    @property
+    def _has_digits(self) -> bool:
+        """Whether a digit in a sequence is a symbol, and not a position number."""
+        return any(chr(byte).isdigit() for byte in self._known_bytes)
+
     @cached_property
     def _allowed_states(self) -> NDArray[np.float64]:
         """Shape (codes, p): 1 where a code allows a state."""

@@ -44,11 +44,14 @@ def _from_rows(rows: Iterable[tuple[Any, str]], alphabet: Alphabet | None = None
     return Alignment(names, *encode_sequences(names, [text for _, text in pairs], alphabet))
 
 
-def _record_name(record: Any) -> str:
+def _record_name(record: Any, *, description_lacks_id: bool = False) -> str:
     """The whole FASTA header, which Biopython splits into an id and a description."""
     name = str(getattr(record, "id", None) or "")
     header = str(getattr(record, "description", "")).strip()
-    return header if header.split()[:1] == [name] else name
+    if header.split()[:1] == [name]:
+        return header
+    described = description_lacks_id and header not in ("", "<unknown description>")
+    return f"{name} {header}" if described else name
 
 
 def _dendropy_symbol(state: Any) -> str:
@@ -64,7 +67,8 @@ def as_alignment(value: Any) -> Alignment:
         return _from_rows((_record_name(record), str(record.seq)) for record in value)
     if _is(value, "Bio", "Alignment"):
         try:
-            rows = [(_record_name(row), value[i]) for i, row in enumerate(value.sequences)]
+            names = [_record_name(row, description_lacks_id=True) for row in value.sequences]
+            rows = [(name, value[row]) for row, name in enumerate(names)]
         except (ValueError, TypeError, IndexError) as error:
             raise InputError(f"the Biopython alignment has no usable sequences: {error}") from None
         return _from_rows(rows)

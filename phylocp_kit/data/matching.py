@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterable, Sequence
 
 from phylocp_kit.data._wording import counted, listed, quoted
 from phylocp_kit.data.alignment import Alignment
-from phylocp_kit.data.lengths import usable_lengths as usable_lengths
 from phylocp_kit.data.tree import Tree
 from phylocp_kit.errors import InputError, note
 

@@ -26,6 +26,7 @@ _NUMBER = re.compile(r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?
 _PAML_HEADER = re.compile(r"\s*+[0-9]++(?:[ \t]++[0-9]++)?\s++(?=[(\[])")
 _PAML_MARK = re.compile(r"'?[#$] ?[0-9][0-9.]*+'?\Z")
 _NEXT_TREE = re.compile(r"(?:;|^)[ \t]*+(?:\[[^\[\]]*+\][ \t]*+)?\(", re.MULTILINE)
+_DECIMAL_COMMA = re.compile(r":0,[0-9]++(?:[eE]-[0-9]++)?[,)]")
 _PLAIN_LABEL = re.compile(r"""[^\s(),:;\[\]'"#$\ufeff]*""")
 
 
@@ -62,9 +63,9 @@ def _tokens(text: str, position: int) -> Iterator[tuple[str, str, int]]:
         if kind == "mark":
             yield value, value, start
         elif kind == "word":
-            if "\n" in value:  # programs wrap long trees, even inside a label or a number
-                value = "".join(line.strip() for line in value.split("\n"))
-            if value := _without_paml_mark(value.rstrip()):
+            # Programs wrap long trees, even inside a label or a number.
+            value = "".join(line.strip() for line in value.splitlines())
+            if value := _without_paml_mark(value):
                 yield "word", value, start
         elif kind == "comment":
             position = comment_end(text, start)
@@ -89,7 +90,7 @@ def _starts_line(text: str, position: int) -> bool:
 
 def parse_newick(text: str) -> tuple[list[int], list[float], list[str]]:
     """The parents, lengths and labels of the first tree in ``text``, in pre-order."""
-    text = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.removeprefix("\ufeff")
     header = _PAML_HEADER.match(text)
     tokens = _tokens(text, header.end() if header else 0)
     kind, value, position = next(tokens, ("", "", 0))
@@ -136,12 +137,12 @@ def parse_newick(text: str) -> tuple[list[int], list[float], list[str]]:
         else:
             hint = "is a comma missing?" if depth else "the outermost '(' is already closed"
             _fail(text, position, f"did not expect {quoted(value, 30)}; {hint}")
-    else:
-        if depth:
-            _fail(text, len(text.rstrip()), f"{depth:,} '(' not closed; is the file cut off?")
-        return parents, lengths, labels
-    if kind == "(" or _NEXT_TREE.search(text, position):
+    if depth:
+        _fail(text, len(text.rstrip()), f"{depth:,} '(' not closed; is the file cut off?")
+    if kind == "(" or (kind == ";" and _NEXT_TREE.search(text, position)):
         note("there are several trees; the first is used")
+    if "." not in text and (comma := _DECIMAL_COMMA.search(text)):
+        _fail(text, comma.end(), "a length seems to have a decimal comma; write a point")
     return parents, lengths, labels
 
 

@@ -14,8 +14,8 @@ from phylocp_kit.data._wording import counted, quoted
 from phylocp_kit.data.alphabet import NOT_A_SYMBOL, Alphabet
 from phylocp_kit.errors import InputError
 
-WHITESPACE = b" \t\n\r\v\f"
-DIGITS = b"0123456789"
+_WHITESPACE = b" \t\n\r\v\f"
+_DIGITS = b"0123456789"
 _NO_BREAK_SPACE = "\xa0".encode()
 _NOT_LETTERS = bytes(byte for byte in range(256) if not bytes([byte]).isalpha())
 _POSITION = re.compile(rb"(?<!\S)[0-9]++(?!\S)")
@@ -31,9 +31,9 @@ def residues(text: bytes, *, numbered: bool = True) -> bytes:
     """``text`` without white space and, if ``numbered``, without numbers that stand alone."""
     if not text.isascii():
         text = text.replace(_NO_BREAK_SPACE, b" ").replace(b"\xa0", b" ")
-    if numbered and any(digit in text for digit in DIGITS):
+    if numbered and any(map(text.__contains__, _DIGITS)):
         text = _POSITION.sub(b"", text)
-    return text.translate(None, WHITESPACE)
+    return text.translate(None, _WHITESPACE)
 
 
 def _foreign(row: bytes, alphabet: Alphabet) -> bytes:
@@ -55,7 +55,7 @@ def detect_alphabet(rows: Sequence[bytes]) -> Alphabet:
         return int(counts[list(characters)].sum())
 
     letters = count(b"ABCDEFGHIJKLMNOPQRSTUVWYZ")
-    if count(DIGITS) > letters:
+    if count(_DIGITS) > letters:
         return Alphabet.BINARY
     # In proteins these shares are near 0.3 and 0.35; in DNA with a typing slip, near 1 and 0.
     if count(b"ACGTUN") < 0.65 * letters and count(b"EFILPQ") > 0.05 * letters:
@@ -112,7 +112,7 @@ def encode_sequences(
         numbered = any(has_letters(text) for text in texts)
     else:
         instance(alphabet, Alphabet, "alphabet")
-        numbered = all(alphabet._code_of_byte[digit] == NOT_A_SYMBOL for digit in DIGITS)
+        numbered = not alphabet._has_digits
     rows = [residues(text, numbered=numbered) for text in texts]
     alphabet = alphabet or detect_alphabet(rows)
     table = alphabet._code_of_byte

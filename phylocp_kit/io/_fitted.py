@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from phylocp_kit.interfaces import SubstitutionModel
     from phylocp_kit.models.spec import ModelSpec
 
-_CATEGORIES = 4
 _LARGEST = 1e12
 _SAME = 1e-4  # rates that differ by less were equal before they were printed
 _SMALLEST_RATE = 1e-6  # of the largest: a rate printed as 0 is too small for the digits
@@ -63,9 +62,10 @@ def fitted_spec(
     exchangeabilities: NDArray[np.float64],
     frequencies: NDArray[np.float64],
     gamma_shape: float | None,
-    categories: int,
+    categories: int | None,
 ) -> "ModelSpec":
     """The simplest built-in with these exchangeabilities (AC, AG, AT, CG, CT, GT)."""
+    from phylocp_kit.models.gamma import CATEGORIES
     from phylocp_kit.models.spec import ModelSpec
 
     if exchangeabilities.min() < 0 or exchangeabilities.max() < 1 / _LARGEST:
@@ -74,7 +74,7 @@ def fitted_spec(
         raise InputError("the model's frequencies must be positive and sum to 1")
     if gamma_shape is not None and gamma_shape <= 0:
         raise InputError(f"the model's gamma shape must be positive, not {gamma_shape}")
-    if categories != _CATEGORIES:
-        note(f"replaced the model's {categories} gamma categories by {_CATEGORIES}")
+    if categories not in (None, CATEGORIES):
+        note(f"replaced the model's {categories} gamma categories by {CATEGORIES}")
     rates = np.maximum(exchangeabilities, _SMALLEST_RATE * exchangeabilities.max())
     return ModelSpec(_simplest_model(rates, frequencies), gamma_shape=gamma_shape)

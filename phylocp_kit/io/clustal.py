@@ -27,7 +27,13 @@ def _row(number: int, line: str) -> _Row:
         words.pop()  # a running count of residues
     if not words:
         raise InputError(f"line {number}: {quoted(name)} has no sequence; is the file cut off?")
-    return number, name, "".join(words)
+    residues = "".join(words)
+    if not residues.isascii():
+        odd = next(character for character in residues if not character.isascii())
+        raise InputError(
+            f"line {number}: sequence {quoted(name)} has the unknown character {odd!r}"
+        )
+    return number, name, residues
 
 
 def _blocks(rows: list[_Row]) -> list[list[_Row]]:

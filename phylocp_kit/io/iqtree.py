@@ -31,7 +31,7 @@ def _after(label: str, section: str) -> str | None:
     return found[1].strip() if found else None
 
 
-def _gamma_shape(section: str) -> tuple[float | None, int]:
+def _gamma_shape(section: str) -> tuple[float | None, int | None]:
     kind = _after("Model of rate heterogeneity", section)
     if kind is None:
         raise InputError("there is no 'Model of rate heterogeneity:'; is the file cut off?")
@@ -45,10 +45,10 @@ def _gamma_shape(section: str) -> tuple[float | None, int]:
     if "FreeRate" in kind:
         pairs = re.findall(r"[^\s(),]++", _after("Site proportion and rates", section) or "")
         table = numbers(pairs, max(2, len(pairs) // 2 * 2), "Site proportion and rates:")
-        return matching_gamma_shape(table[1::2], table[::2], "+R (free rates)"), 4
+        return matching_gamma_shape(table[1::2], table[::2], "+R (free rates)"), None
     if kind not in ("Uniform", "Invar"):
         raise InputError(f"the model of rate heterogeneity {quoted(kind)} cannot be used")
-    return None, 4
+    return None, None
 
 
 def parse_iqtree_model(text: str) -> "ModelSpec":

@@ -68,14 +68,14 @@ def parse_mod_tree(text: str) -> Tree:
     return tree.scaled(scale)
 
 
-def _gamma_shape(fields: dict[str, str]) -> tuple[float | None, int]:
+def _gamma_shape(fields: dict[str, str]) -> tuple[float | None, int | None]:
     count = int(_field(fields, "NRATECATS", 1)[0]) if "NRATECATS" in fields else 1
     if count <= 1:
-        return None, 4
+        return None, None
     if "RATE_CONSTS" not in fields:
         return float(_field(fields, "ALPHA", 1)[0]), count
     rates, weights = _field(fields, "RATE_CONSTS", count), _field(fields, "RATE_WEIGHTS", count)
-    return matching_gamma_shape(rates, weights, "RATE_CONSTS"), 4
+    return matching_gamma_shape(rates, weights, "RATE_CONSTS"), None
 
 
 def parse_mod_model(text: str) -> "ModelSpec":

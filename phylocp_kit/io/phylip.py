@@ -21,10 +21,11 @@ HEADER = re.compile(
 )
 _STRICT_WIDTH = 10
 _PAML_NAME_END = re.compile(r"  |\t")
-_GENE_COUNT = re.compile(r"\s*G\s*([0-9]{1,9})((?:\s+[0-9]+)*+)\s*")
-_NOT_RESIDUE = re.compile(rb"[^A-Za-z0-9?*.\-]")
+_GENE_COUNT = re.compile(r"\s*+[Gg]\s*+([0-9]{1,9}+)((?:\s++[0-9]++)*+)\s*+")
+_NAME_WITH_SEQUENCE = re.compile(r" (?:[A-Z?-]{4}|[acgtun?-]{6})")
+_LEADING_NUMBER = re.compile(r"\s*+([0-9]++)(?!\S)")
 
-_Splitter = Callable[[str], tuple[str, str]]
+_Line = tuple[int, str]
 
 
 def _relaxed(line: str) -> tuple[str, str]:
@@ -42,7 +43,7 @@ def _paml(line: str) -> tuple[str, str]:
     return name, "".join(rest)
 
 
-_NAME_STYLES: dict[str, _Splitter] = {"relaxed": _relaxed, "strict": _strict, "paml": _paml}
+_NAME_STYLES = {"relaxed": _relaxed, "strict": _strict, "paml": _paml}
 _ORDERS = ("sequential", "interleaved")
 FORMATS = (
     "phylip",
@@ -54,141 +55,199 @@ FORMATS = (
 class _Misfit(Exception):
     """A layout does not fit. The one that got furthest is most likely the one meant."""
 
-    def __init__(self, message: str, progress: float) -> None:
+    def __init__(self, message: str, progress: tuple[int, ...]) -> None:
         super().__init__(message)
         self.progress = progress
 
 
-@attrs.define
-class _Reading:
-    """An attempt to read the numbered, non-blank lines after the header in one layout."""
+@attrs.frozen
+class _Body:
+    """What the header says, and the numbered, non-blank lines after it."""
 
-    lines: Iterator[tuple[int, str]]
-    split_name: _Splitter
     n_taxa: int
     n_sites: int
-    numbered: bool
-    names: list[str] = attrs.Factory(list)
-    pieces: list[list[bytes]] = attrs.Factory(list)
-    lengths: list[int] = attrs.Factory(list)
-    number: int = 0
+    lines: list[_Line]
+    alphabet: Alphabet | None
+    may_overrun: bool = False
+
+
+@attrs.frozen
+class _Fit:
+    """A layout that fits, and what it gives."""
+
+    format: str = attrs.field(eq=False)
+    alignment: Alignment
+    sites_left_out: int
+    lines_follow: bool
+    data_set_follows: bool
+
+
+class _Reading:
+    """An attempt to read the lines in one layout."""
+
+    def __init__(
+        self, body: _Body, split_name: Callable[[str], tuple[str, str]], numbered: bool
+    ) -> None:
+        self.body, self.split_name, self.numbered = body, split_name, numbered
+        self.lines = iter(body.lines)
+        self.number = 1
+        self.names: list[str] = []
+        self.pieces: list[list[bytes]] = []
+        self.lengths: list[int] = []
 
     def misfit(self, cause: str) -> _Misfit:
-        whole = self.lengths.count(self.n_sites)
-        return _Misfit(f"line {self.number}: {cause}", self.number + whole / (self.n_taxa + 1))
+        level = self.lengths.count(self.lengths[0]) if any(self.lengths[:1]) else 0
+        return _Misfit(f"line {self.number}: {cause}", (self.plausible(), level, self.number))
+
+    def plausible(self) -> bool:
+        return not (self.names and _NAME_WITH_SEQUENCE.search(self.names[0]))
 
     def next_line(self, row: int) -> str:
         self.number, line = next(self.lines, (self.number, ""))
         if line:
             return line
         if row == len(self.names):
-            found = f"{counted(row, 'sequence')} of the {self.n_taxa:,}"
+            found, wanted = counted(row, "sequence"), self.body.n_taxa
         else:
-            found = f"{self.lengths[row]:,} sites of {quoted(self.names[row])}, not the {self.n_sites:,}"
-        raise self.misfit(f"the file ends with {found} that its header gives; is it cut off?")
+            found = f"{counted(self.lengths[row], 'site')} of {quoted(self.names[row])}"
+            wanted = self.body.n_sites
+        raise self.misfit(f"the file ends after {found}, not {wanted:,}; is it cut off?")
 
     def extend(self, row: int, text: str) -> int:
         piece = residues(text.encode(), numbered=self.numbered)
-        if self.lengths[row] + len(piece) > self.n_sites:
-            odd = _NOT_RESIDUE.search(piece)
+        before, after = self.lengths[row], self.lengths[row] + len(piece)
+        if after > self.body.n_sites and not self.body.may_overrun:
+            found = f"{before:,} sites before this line and {after:,} with it"
             raise self.misfit(
-                f"unequal lengths: sequence {quoted(self.names[row])} has {self.lengths[row]:,} "
-                f"sites before this line and {self.lengths[row] + len(piece):,} with it, but the "
-                f"header gives {self.n_sites:,}"
-                + (f" (the line holds {chr(odd[0][0])!r})" if odd and odd[0].isascii() else "")
+                f"unequal lengths: sequence {quoted(self.names[row])} has "
+                f"{found if before else counted(after, 'site')}, but the header gives "
+                f"{self.body.n_sites:,}"
             )
         self.pieces[row].append(piece)
-        self.lengths[row] += len(piece)
+        self.lengths[row] = after
         return len(piece)
 
     def start_sequence(self) -> None:
-        name, rest = self.split_name(self.next_line(len(self.names)))
+        line = self.next_line(len(self.names))
+        name, rest = self.split_name(line)
         if not name:
             raise self.misfit("a sequence has no name")
+        # The only position that can follow a name is 1. Any other number is the name's own end.
+        number = _LEADING_NUMBER.match(rest) if self.numbered else None
+        if number and (number[1] != "1" or line.lstrip().startswith(name + "1")):
+            raise self.misfit(f"a number follows the name {quoted(name)}")
         self.names.append(name)
         self.pieces.append([])
         self.lengths.append(0)
         self.extend(len(self.names) - 1, rest)
 
-    def sequential(self) -> None:
-        for row in range(self.n_taxa):
-            self.start_sequence()
-            while self.lengths[row] < self.n_sites:
-                self.extend(row, self.next_line(row))
-
     def check_level(self, row: int) -> None:
         if self.lengths[row] != self.lengths[0]:
             raise self.misfit(
                 f"unequal lengths: sequence {quoted(self.names[row])} has {self.lengths[row]:,} "
-                f"sites so far, but {quoted(self.names[0])} has {self.lengths[0]:,}, and the header "
-                f"gives {self.n_sites:,}"
+                f"sites so far, but {quoted(self.names[0])} has {self.lengths[0]:,}, and the "
+                f"header gives {self.body.n_sites:,}"
+                + ("; is the file cut off?" if self.number == self.body.lines[-1][0] else "")
             )
 
+    def sequential(self) -> None:
+        for row in range(self.body.n_taxa):
+            self.start_sequence()
+            while self.lengths[row] < self.body.n_sites:
+                self.extend(row, self.next_line(row))
+            self.check_level(row)
+
     def interleaved(self) -> None:
-        for row in range(self.n_taxa):
+        for row in range(self.body.n_taxa):
             self.start_sequence()
             self.check_level(row)
-        while self.lengths[0] < self.n_sites:
-            repeats_names = None
-            for row in range(self.n_taxa):
-                while True:  # past PAML's lines that hold only a position
+        while self.lengths[0] < self.body.n_sites:
+            repeats_names = False
+            for row, own_name in enumerate(self.names):
+                added = 0
+                while not added:  # past PAML's lines that hold only a position
                     line = self.next_line(row)
-                    name, rest = self.split_name(line)
-                    if repeats_names is None and rest.strip():
-                        repeats_names = name == self.names[0]
-                    if self.extend(
-                        row, rest if repeats_names and name == self.names[row] else line
-                    ):
-                        break
+                    if (row == 0 or repeats_names) and line.lstrip().startswith(own_name):
+                        name, rest = self.split_name(line)
+                        if name == own_name and rest.strip():
+                            line, repeats_names = rest, True
+                    added = self.extend(row, line)
                 self.check_level(row)
 
-    def alignment(self, alphabet: Alphabet | None) -> Alignment:
-        rows = [b"".join(pieces) for pieces in self.pieces]
+    def refuse_further_row(self, line: str, alphabet: Alphabet) -> None:
+        """Trees and remarks may follow the data, but more sequence means a wrong header."""
+        name, rest = self.split_name(line)
+        widths = {len(piece) for piece in self.pieces[0] if piece}
+        for text in (line, rest or next(self.lines, (0, ""))[1]):
+            row = residues(text.encode(), numbered=self.numbered)
+            alike = len(row) in widths or (text is line and alphabet == Alphabet.DNA and row)
+            if (
+                alike
+                and not row.translate(None, alphabet._known_bytes + b".")
+                and row.strip(b"-*.")
+            ):
+                raise self.misfit(
+                    f"more data follow, starting {quoted(name, 20)}, after the "
+                    f"{counted(self.body.n_taxa, 'sequence')} of {self.body.n_sites:,} sites that "
+                    "the header gives"
+                )
+
+    def fit(self, format: str) -> _Fit:
+        self.sequential() if format.endswith("sequential") else self.interleaved()
+        rows = [b"".join(pieces)[: self.body.n_sites] for pieces in self.pieces]
         try:
-            return Alignment(self.names, *encode_sequences(self.names, rows, alphabet))
+            codes, alphabet = encode_sequences(self.names, rows, self.body.alphabet)
         except InputError as error:
-            raise _Misfit(str(error), self.number + 1) from None
-
-    def check_rest(self, alphabet: Alphabet) -> bool:
-        """Whether another data set follows. Trees and notes may too, but a further row may not."""
+            raise _Misfit(
+                str(error), (self.plausible(), self.body.n_taxa, self.number + 1)
+            ) from None
         self.number, line = next(self.lines, (self.number, ""))
-        if HEADER.match(line):
-            return True
-        if line:
-            name, rest = self.split_name(line)
-            rest = rest or next(self.lines, (0, ""))[1]
-            for text in (line, rest):
-                row = residues(text.encode(), numbered=self.numbered)
-                widths = {len(piece) for piece in self.pieces[0] if piece}
-                if len(row) in widths and not row.translate(None, alphabet._known_bytes + b"."):
-                    raise self.misfit(
-                        f"more data follow, starting {quoted(name, 20)}, after the "
-                        f"{counted(self.n_taxa, 'sequence')} of {self.n_sites:,} sites that the "
-                        "header gives"
-                    )
-        return False
+        another = HEADER.match(line) is not None
+        if line and not another:
+            self.refuse_further_row(line, alphabet)
+        extra = self.lengths[0] - self.body.n_sites
+        alignment = Alignment(self.names, codes, alphabet)
+        return _Fit(format, alignment, extra, bool(line) and not another, another)
 
 
-def _skip_gene_map(lines: list[tuple[int, str]], n_sites: int) -> list[tuple[int, str]]:
+def _without_gene_map(lines: list[_Line], n_sites: int) -> list[_Line]:
     """PAML's option G: the number of genes, then their lengths or each site's gene."""
     option = _GENE_COUNT.fullmatch(lines[0][1]) if lines else None
     if option is None:
         return lines  # "GC" alone stands for the three codon positions
-    used = 1
-    while used < len(lines) and "".join(lines[used][1].split()).isdigit():
-        if option[2] or n_sites <= 0:
-            break
+    used, marks_left = 1, 0 if option[2] else n_sites
+    while marks_left > 0 and used < len(lines) and "".join(lines[used][1].split()).isdigit():
         words = lines[used][1].split()
-        n_sites -= len(words) if len(option[1]) > 1 else sum(map(len, words))
+        marks_left -= len(words) if len(option[1]) > 1 else sum(map(len, words))
         used += 1
     return lines[used:]
 
 
-def _digits_are_positions(lines: list[tuple[int, str]], alphabet: Alphabet | None) -> list[bool]:
-    if alphabet is not None:
-        return [not any(digit in alphabet._known_bytes for digit in b"0123456789")]
-    letters = all(has_letters(line.split()[-1].encode()) for _, line in lines[:3] + lines[-3:])
-    return [True] if letters else [True, False]
+def _ways_to_read_digits(body: _Body) -> Iterator[bool]:
+    """Whether digits are positions, or else states."""
+    if body.alphabet is not None:
+        yield not body.alphabet._has_digits
+        return
+    yield True
+    if not all(has_letters(line.split()[-1].encode()) for _, line in body.lines[: body.n_taxa + 1]):
+        yield False
+
+
+def _fits(body: _Body, styles: list[str], orders: list[str]) -> list[_Fit]:
+    """The different results of the layouts that fit. If none does, the likeliest cause."""
+    fits: list[_Fit] = []
+    misfits = []
+    for numbered, style, order in product(_ways_to_read_digits(body), styles, orders):
+        try:
+            fit = _Reading(body, _NAME_STYLES[style], numbered).fit(f"phylip-{style}-{order}")
+        except _Misfit as misfit:
+            misfits.append((misfit.progress, str(misfit)))
+        else:
+            if fit not in fits:
+                fits.append(fit)
+    if not fits:
+        raise InputError(max(misfits, key=lambda misfit: misfit[0])[1])
+    return [fit for fit in fits if not fit.lines_follow] or fits
 
 
 def parse_phylip(text: str, alphabet: Alphabet | None = None, format: str = "phylip") -> Alignment:
@@ -196,7 +255,7 @@ def parse_phylip(text: str, alphabet: Alphabet | None = None, format: str = "phy
     header = HEADER.match(text)
     if header is None:
         raise InputError("a PHYLIP file must start with its numbers of sequences and of sites")
-    n_taxa, n_sites, options = int(header[1]), int(header[2]), header[3].upper()
+    n_taxa, n_sites, options = int(header[1]), int(header[2]), header[3].upper().strip()
     if not (n_taxa and n_sites):
         raise InputError("the alignment is empty: its header gives no sequences or no sites")
     if "P" in options:
@@ -205,36 +264,31 @@ def parse_phylip(text: str, alphabet: Alphabet | None = None, format: str = "phy
     numbered_lines = enumerate(text[header.end() :].split("\n"), header[0].count("\n") + 1)
     lines = [(number, line) for number, line in numbered_lines if line and not line.isspace()]
     if "G" in options:
-        lines = _skip_gene_map(lines, n_sites)
+        lines = _without_gene_map(lines, n_sites)
 
     words = format.split("-")
     styles = [style for style in _NAME_STYLES if style in words] or list(_NAME_STYLES)
     orders = [order for order in _ORDERS if order in words]
     orders = orders or [order for order in _ORDERS if order[0].upper() in options] or list(_ORDERS)
-    fits: list[tuple[str, Alignment, bool, bool]] = []
-    misfits = []
-    for numbered, style, order in product(_digits_are_positions(lines, alphabet), styles, orders):
-        reading = _Reading(iter(lines), _NAME_STYLES[style], n_taxa, n_sites, numbered, number=1)
-        try:
-            reading.sequential() if order == "sequential" else reading.interleaved()
-            alignment = reading.alignment(alphabet)
-            uses_all = reading.number == lines[-1][0]
-            more = reading.check_rest(alignment.alphabet)
-        except _Misfit as misfit:
-            misfits.append(misfit.with_traceback(None))
-        else:
-            if all(alignment != other for _, other, _, _ in fits):
-                fits.append((f"phylip-{style}-{order}", alignment, uses_all or more, more))
-    if not fits:
-        raise InputError(str(max(misfits, key=lambda misfit: misfit.progress)))
+    body = _Body(n_taxa, n_sites, lines, alphabet)
+    try:
+        fits = _fits(body, styles, orders)
+    except InputError as error:
+        if not options:
+            raise
+        try:  # PAML stops at the header's count, and its users drop a stop codon that way
+            fits = _fits(attrs.evolve(body, may_overrun=True), styles, orders)
+        except InputError:
+            raise error from None
 
-    fits = [fit for fit in fits if fit[2]] or fits  # a reading that leaves nothing over is better
     if len(fits) > 1:
         raise InputError(
             "this PHYLIP file can be read in more than one way, with different results: choose "
-            + " or ".join(f"--format {fit[0]}" for fit in fits)
+            + " or ".join(f"--format {fit.format}" for fit in fits)
             + " (in Python, format=...)"
         )
-    if fits[0][3]:
+    if extra := fits[0].sites_left_out:
+        note(f"left out {counted(extra, 'site')} after the {n_sites:,} of the header, as PAML does")
+    if fits[0].data_set_follows:
         note("there are several data sets; the first is used")
-    return fits[0][1]
+    return fits[0].alignment

@@ -134,8 +134,9 @@ class _Matrix:
                 pieces.append(self.translate(states[1]))
                 length, position = length + len(pieces[-1]), states.end()
             if length != self.width:
-                wrapped = at_line_end is None or 2 * at_line_end[0] < self.width
-                raise self.wrong_length(label, *((length, position) if wrapped else at_line_end))
+                if at_line_end and 2 * at_line_end[0] >= self.width:
+                    length, position = at_line_end  # a short row has run on into the next name
+                raise self.wrong_length(label, length, position)
             rows.append((label, "".join(pieces)))
         return rows
 

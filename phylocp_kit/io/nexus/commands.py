@@ -45,7 +45,8 @@ class Command:
 
 def _statements(text: str, position: int) -> Iterator[tuple[str, bool]]:
     """The text before each semicolon, then what is left. Only a comment's line ends are kept."""
-    parts, start = [], position
+    parts: list[str] = []
+    start = position
     while found := _BREAK.search(text, position):
         at, position = found.span()
         if found[0] == ";":
