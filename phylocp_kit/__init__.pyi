@@ -1,3 +1,4 @@
+from . import plots as plots
 from ._limits import limits as limits
 from .approximations.equilibrium import EquilibriumCut as EquilibriumCut
 from .data.alignment import Alignment as Alignment
@@ -11,6 +12,7 @@ from .interfaces import Progress as Progress
 from .interfaces import Sampler as Sampler
 from .interfaces import SubstitutionModel as SubstitutionModel
 from .interfaces import TopApproximation as TopApproximation
+from .io.exports.traces import to_arviz as to_arviz
 from .io.reading import read_alignment as read_alignment
 from .io.reading import read_model as read_model
 from .io.reading import read_tree as read_tree
@@ -41,5 +43,7 @@ from .samplers.pmmh import PMMH as PMMH
 from .samplers.smc import SMC as SMC
 from .simulation import simulate as simulate
 from .workflows.analysis import analyze as analyze
+from .workflows.outputs import write_results as write_results
 
 __version__: str
+from .kernels.native import NativeKernel as NativeKernel

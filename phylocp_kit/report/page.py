@@ -1,0 +1,125 @@
+"""The self-contained HTML page. It has no script, and the template escapes all text."""
+
+import shlex
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from pathlib import PurePath
+from typing import Any
+
+import attrs
+import numpy as np
+
+from phylocp_kit.report import catalogue, sampling, svg, tracks, tree
+from phylocp_kit.report.chart import Chart, Line
+from phylocp_kit.results import summary
+from phylocp_kit.results.diagnostics import Diagnostics
+from phylocp_kit.results.posterior import Posterior
+from phylocp_kit.results.regions import Region
+from phylocp_kit.results.segmentation import Segment
+
+_MOST_ROWS = 2000
+_MOST_PARTS = 16
+_SITES_A_PART = 5000
+
+
+def _parts(
+    posterior: Posterior, segments: Sequence[Segment], regions: Sequence[Region]
+) -> list[tuple[tracks.View, list[Chart]]]:
+    """A long alignment again in parts, with one rate axis, so that its detail can be seen."""
+    m = posterior.n_sites
+    if m <= 2 * tracks.MOST_POINTS or len(segments) < 10:
+        return []
+    n_parts = min(m // _SITES_A_PART + 2, _MOST_PARTS)
+    edges = [m * part // n_parts for part in range(n_parts + 1)]
+    views = [tracks.View(start, end) for start, end in pairwise(edges)]
+    axis = tracks.rate_axis(posterior, views)
+    stacks = (catalogue.track_charts(posterior, segments, regions, view, axis) for view in views)
+    return [
+        (view, [attrs.evolve(rate, height=140), *others[1:]])
+        for view, (rate, *others) in zip(views, stacks, strict=True)
+    ]
+
+
+def _count_rows(posterior: Posterior, found: Diagnostics) -> list[list[str]]:
+    """For the likeliest values of k, what the sampler says of each."""
+
+    def cell(value: float | None, style: str) -> str:
+        return "" if value is None else format(value, style)
+
+    shares, evidence = posterior.change_count_probabilities, posterior.log_evidence_by_count
+    return [
+        [
+            str(k),
+            summary.probability(shares[k]),
+            cell(evidence.get(k), ",.2f"),
+            cell(found.log_evidence_sd.get(k), ".2f"),
+            cell(found.ess_by_count.get(k), ",.0f"),
+            cell(max(found.geweke_by_count.get(k, {}).values(), key=abs, default=None), ".1f"),
+        ]
+        for k in sorted(sorted(shares, key=lambda k: -shares[k])[:12])
+    ]
+
+
+def _command(info: Mapping[str, Any]) -> str:
+    """The command as a shell would need it, with the seed if it was drawn and not given."""
+    words = [str(word) for word in info.get("command", ())]
+    seeded = any(word.partition("=")[0] == "--seed" for word in words)
+    if words and not seeded and info.get("seed") is not None:
+        words += ["--seed", str(info["seed"])]
+    return shlex.join(words)
+
+
+def _provenance(info: Mapping[str, Any]) -> dict[str, str]:
+    entries = {key.replace("_", " "): value for key, value in info.get("settings", {}).items()}
+    entries |= {"sampler's details": info.get("sampler"), "fitted": info.get("fitted")}
+    entries |= {key: info.get(key) for key in ("seed", "plugins", "versions")}
+    entries |= {f"{role} file": file for role, file in info.get("inputs", {}).items()}
+    return {key: summary.shown(item) for key, item in entries.items() if item or item == 0}
+
+
+def _title(info: Mapping[str, Any]) -> str:
+    file = info.get("inputs", {}).get("alignment")
+    name = PurePath(str(file.get("name", ""))).name if isinstance(file, dict) else ""
+    return f"Rate changes along {summary.printable(name, 120) or 'the alignment'}"
+
+
+def render_page(
+    posterior: Posterior, segments: Sequence[Segment], regions: Sequence[Region] = ()
+) -> str:
+    """The text of ``report.html``."""
+    import jinja2
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, "templates"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals.update(svg=svg, summary=summary, is_line=lambda m: isinstance(m, Line))
+    record, view = posterior._record, tracks.View(0, posterior.n_sites)
+    regions, diagnostics = catalogue.all_regions(posterior, regions), posterior.diagnostics()
+    coverage = posterior.alignment.coverage
+    return environment.get_template("page.html").render(
+        title=_title(posterior.info),
+        record=record,
+        info=posterior.info,
+        segments=segments,
+        most_rows=_MOST_ROWS,
+        fastest=max(segment.rate for segment in segments),
+        view=view,
+        track=catalogue.track_charts(posterior, segments, regions, view),
+        has_regions=bool(regions),
+        parts=_parts(posterior, segments, regions),
+        counts=sampling.counts_chart(record),
+        tree=tree.tree_chart(record.tree, record.removed_branches),
+        most_tips=tree.MOST_TIPS,
+        coverage=tracks.coverage_chart(posterior, view),
+        missing=1 - coverage.mean() / posterior.alignment.n_taxa,
+        empty_columns=int(np.count_nonzero(coverage < 2)),
+        diagnostics=diagnostics,
+        sampler_charts=catalogue.sampler_charts(posterior, diagnostics),
+        count_rows=_count_rows(posterior, diagnostics),
+        command=_command(posterior.info),
+        provenance=_provenance(posterior.info),
+    )
