@@ -95,7 +95,7 @@ def check_size(n_taxa: int, n_sites: int) -> None:
     advice = "Use `phylocp scan`, which streams FASTA and MAF"
     check_limit("taxa", min(n_taxa, 2**63), "the sequences of the alignment")
     check_limit("sites", min(n_sites, 2**63), "the sites of the alignment", advice)
-    check_memory(n_taxa * n_sites, "The alignment", advice)
+    check_memory(3 * n_taxa * n_sites, "The alignment and its working copies", advice)
 
 
 def encode_sequences(

@@ -38,6 +38,7 @@ _FAULTS = {
     Fault.PAST_END: "the start and the size run past the length of the source",
     Fault.RAGGED: "unequal lengths: this row differs from the one above; is the file cut off?",
 }
+_LONGEST_SPECIES = 1000
 _SPECIES = re.compile(
     r"""(?: GC[AF]_[0-9]+\.[0-9]+            # an NCBI assembly, with its version
           | .+?(?=[.|](?:chr|scaffold|contig))
@@ -135,7 +136,7 @@ def split_source(name: str, known_species: Collection[str] = ()) -> tuple[str, s
     The species is the longest known one that the name starts with; otherwise ``_SPECIES`` tells.
     A name with no chromosome serves as both.
     """
-    end = len(name)
+    end = min(len(name), _LONGEST_SPECIES)
     while end > 0 and name[:end] not in known_species:
         end = max(name.rfind(".", 0, end), name.rfind("|", 0, end))
     if end <= 0:
@@ -278,10 +279,12 @@ def _join(parts: Sequence[MafBlocks], species: Sequence[str]) -> Alignment:
 
 def parse_maf(data: bytes, known_species: Collection[str] = ()) -> Alignment:
     """All the blocks of a MAF file as one alignment, whose first row is the reference."""
-    parts, reference = [], None
+    parts, reference, n_bytes = [], None, len(data)
     for chunk in split_chunks(data[i : i + CHUNK_BYTES] for i in range(0, len(data), CHUNK_BYTES)):
         parts.append(parse_chunk(chunk, reference=reference, known_species=known_species))
         reference = parts[-1].reference
+        n_bytes += 2 * parts[-1].codes.size  # the chunk's codes, and their copy in the alignment
+        check_memory(n_bytes, "Joining the MAF blocks", "Use `phylocp scan`, which streams them")
     species, _ = _numbered(name for part in parts for name in part.species)
     if not species:
         raise InputError("the alignment is empty: the MAF file has no blocks")

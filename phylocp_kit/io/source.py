@@ -43,16 +43,18 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-# A file, its sequences and their codes are all in memory for a moment.
-_COPIES_WHILE_READING = 4
+# A file, its text, its rows and their codes are all in memory for a moment.
+_COPIES_WHILE_READING = 6
 
 
 def decode(data: bytes) -> str:
-    """``data`` as UTF-8, or else as Windows-1252."""
+    """``data`` as UTF-8. A line that is not is read as Windows-1252."""
     try:
         return data.decode()
     except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
+        if b"\n" not in data:
+            return data.decode("cp1252", errors="replace")
+    return "\n".join(map(decode, data.split(b"\n")))
 
 
 def source_name(source: Source) -> str:

@@ -75,6 +75,10 @@ def test_compressed_standard_input():
     assert output.decode().strip() == str(SEQUENCES)
 
 
+def test_a_stray_byte_in_a_comment_does_not_change_a_name():
+    assert cp.read_tree(io.BytesIO(b"[\xe9]\n" + "(é,b);".encode())).tip_names == ("é", "b")
+
+
 def test_files_joined_with_their_byte_order_marks():
     assert alignment_of("\ufeff>a\nAC\n\ufeff>b\nGT\n").to_dict() == {"a": "AC", "b": "GT"}
 

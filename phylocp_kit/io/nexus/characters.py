@@ -6,7 +6,8 @@ own matrix holds an object for each cell, and drops repeated and cut-off rows wi
 
 import re
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import attrs
@@ -62,14 +63,14 @@ def _format(command: Command) -> Any:
     return format
 
 
-def _symbol(states: Iterable[str], alphabet: Alphabet) -> str:
+def _symbol(states: str, alphabet: Alphabet) -> str:
     """The narrowest symbol that allows all these states. A foreign one is passed on, to fail."""
     allowed = np.zeros(alphabet.n_states)
     for state in states:
         if state.strip(", \t\n"):
-            code = alphabet._code_of_byte[min(ord(state[0]), 255)]
+            code = alphabet._code_of_byte[min(ord(state), 255)]
             if code == NOT_A_SYMBOL:
-                return state[0]
+                return state
             allowed = np.maximum(allowed, alphabet._allowed_states[code])
     covers = (alphabet._allowed_states >= allowed).all(axis=1) & allowed.any()
     widths = np.where(covers, alphabet._allowed_states.sum(axis=1), np.inf)
@@ -79,12 +80,12 @@ def _symbol(states: Iterable[str], alphabet: Alphabet) -> str:
 def _translator(format: Any, alphabet: Alphabet | None) -> Callable[[str], str]:
     """A function from states as this file writes them to one of our symbols for each site."""
 
-    def symbol(states: Iterable[str]) -> str:
-        states = sorted(states)
+    @cache
+    def symbol(states: str) -> str:
         binary = any(state.isdigit() for state in states)
         return _symbol(states, alphabet or (Alphabet.BINARY if binary else Alphabet.DNA))
 
-    meanings = {key: symbol(states) for key, states in format.equate.items()}
+    meanings = {key: symbol("".join(sorted(states))) for key, states in format.equate.items()}
     meanings |= {format.matchchar: ".", format.missing: alphabet.unknown if alphabet else "?"}
     meanings |= {format.gap: "-"}
     table = {
