@@ -35,7 +35,8 @@ def track_charts(
         tracks.rate_chart(posterior, segments, view, rate_axis),
         tracks.change_chart(posterior, view),
     ]
-    return [*charts, tracks.regions_chart(regions, view)] if regions else charts
+    seen = [region for region in regions if region.start < view.end and region.end > view.start]
+    return [*charts, tracks.regions_chart(seen, view)] if seen else charts
 
 
 def is_monte_carlo(record: Record) -> bool:

@@ -126,9 +126,9 @@ def height_axis(label: str, *values: ArrayLike, most: int = 5) -> Axis:
     return linear_axis(label, 0.0, 1.06 * top if top > 1e-300 else 1.0, most)
 
 
-def steps(edges: NDArray[Any], *heights: NDArray[Any]) -> tuple[Array, ...]:
-    """The x and each y of curves that are level between edges."""
-    return tuple(map(_floats, (np.repeat(edges, 2)[1:-1], *(np.repeat(h, 2) for h in heights))))
+def steps(edges: NDArray[Any], heights: NDArray[Any]) -> tuple[Array, Array]:
+    """The x and y of a curve that is level between edges."""
+    return _floats(np.repeat(edges, 2)[1:-1]), _floats(np.repeat(heights, 2))
 
 
 def strokes(x0: ArrayLike, y0: ArrayLike, x1: ArrayLike, y1: ArrayLike) -> tuple[Array, Array]:

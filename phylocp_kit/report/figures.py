@@ -34,7 +34,7 @@ def _mark(ax: Axes, mark: Line | Area) -> None:
 
 def _names(ax: Axes, chart: Chart) -> None:
     """Add the texts as they are: a dollar sign in a name does not start a formula."""
-    width, height = ax.bbox.size * 72 / ax.figure.dpi
+    width, height = (72 * dots / ax.figure.dpi for dots in (ax.bbox.width, ax.bbox.height))
     size = min(_NAME_POINTS, 0.9 * height / (chart.y.high - chart.y.low))
     if size < _SMALLEST_POINTS:
         return
@@ -118,8 +118,10 @@ def all_figures(
 def save_figure(figure: Figure, path: StrPath, suffix: str) -> None:
     """Save with text that can be edited, and with no date, so that the bytes repeat."""
     undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(suffix)
-    settings = {"svg.fonttype": "none", "svg.hashsalt": "phylocp", "pdf.fonttype": 42}
-    with matplotlib.rc_context(settings), warnings.catch_warnings():
+    settings = matplotlib.rc_context(
+        {"svg.fonttype": "none", "svg.hashsalt": "phylocp", "pdf.fonttype": 42}
+    )
+    with settings, warnings.catch_warnings():
         # One warning for each character of a name that the font lacks would bury those that matter.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         figure.savefig(path, format=suffix, dpi=200, metadata=undated)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phylocp_kit.report import chart
-from phylocp_kit.report.chart import Area, Array, Axis, Chart, Line
+from phylocp_kit.report.chart import Area, Array, Chart, Line
 from phylocp_kit.report.tracks import View
 from phylocp_kit.results.draws import Draws
 from phylocp_kit.results.posterior import Record
@@ -129,6 +129,6 @@ def log_evidence_chart(runs: dict[int, Array]) -> Chart:
         Area(*chart.boxes(counts - 0.25, counts + 0.25, lower, upper), chart.SKY, "Middle half"),
     ]
     reach = 1.1 * max(-low.min(), high.max(), 0.01)
-    x: Axis = chart.linear_axis(_K, counts.min() - 0.6, counts.max() + 0.6, 8, whole=True)
+    x = chart.linear_axis(_K, counts.min() - 0.6, counts.max() + 0.6, 8, whole=True)
     y = chart.linear_axis("Log evidence less median", -reach, reach, 6)
     return Chart("The spread of the estimates of the log evidence", x, y, marks)

@@ -1,5 +1,7 @@
 """A chart's marks as SVG paths, on a square that the page stretches to fit."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from phylocp_kit.report.chart import Area, Array, Chart, Line
@@ -13,23 +15,25 @@ def _runs(x: Array) -> list[slice]:
     return [slice(start, end) for start, end in zip(ends[::2], ends[1::2], strict=True)]
 
 
-def _polyline(x: Array, y: Array) -> str:
-    """Whole-number steps, each from the last point, which are a third the size of positions."""
-    points = np.rint(np.column_stack([x, 1 - y]).clip(-1, 2) * SIDE).astype(np.int64)
-    moves = np.diff(points, axis=0).tolist()
-    steps = (
-        f"l{dx} {dy}" if dx and dy else f"h{dx}" if dx else f"v{dy}" if dy else ""
-        for dx, dy in moves
-    )
-    return f"M{points[0, 0]} {points[0, 1]}{''.join(steps)}"
+def _points(chart: Chart, x: Array, y: Array) -> list[list[int]]:
+    fractions = np.nan_to_num(np.column_stack([chart.x.fraction(x), 1 - chart.y.fraction(y)]))
+    return list(np.rint(fractions.clip(-1, 2) * SIDE).astype(np.int64).tolist())
+
+
+def _polyline(points: list[list[int]]) -> str:
+    """Each point as a step from the last, which takes a third of the bytes of its position."""
+    parts = [f"M{points[0][0]} {points[0][1]}"]
+    for (x0, y0), (x1, y1) in pairwise(points):
+        dx, dy = x1 - x0, y1 - y0
+        if dx or dy:
+            parts.append(f"l{dx} {dy}" if dx and dy else f"h{dx}" if dx else f"v{dy}")
+    return "".join(parts)
 
 
 def path(chart: Chart, mark: Line | Area) -> str:
     """The ``d`` attribute of one mark."""
-    x = chart.x.fraction(mark.x)
     if isinstance(mark, Line):
-        y = chart.y.fraction(mark.y)
-        return "".join(_polyline(x[run], y[run]) for run in _runs(x))
-    low, high = chart.y.fraction(mark.low), chart.y.fraction(mark.high)
-    outlines = ((np.append(x[r], x[r][::-1]), np.append(high[r], low[r][::-1])) for r in _runs(x))
-    return "".join(f"{_polyline(*outline)}z" for outline in outlines)
+        points = _points(chart, mark.x, mark.y)
+        return "".join(_polyline(points[run]) for run in _runs(mark.x))
+    low, high = _points(chart, mark.x, mark.low), _points(chart, mark.x, mark.high)
+    return "".join(f"{_polyline(high[run] + low[run][::-1])}z" for run in _runs(mark.x))

@@ -35,7 +35,7 @@ class View:
     @property
     def edges(self) -> Array:
         """Where the windows meet, on the axis."""
-        return np.append(np.arange(self.start, self.end, self.window), self.end) + 0.5
+        return np.append(np.arange(self.start, self.end, self.window) + 0.5, self.end + 0.5)
 
     @property
     def axis(self) -> Axis:
@@ -68,7 +68,7 @@ def rate_chart(
     """The mean rate with its band, the boundaries, and where there are no data."""
     y = y or rate_axis(posterior, [view])
     curves = (posterior.mean_rate, posterior.rate_low, posterior.rate_high)
-    x, mean, low, high = chart.steps(view.edges, *map(view.means, curves))
+    (x, mean), (_, low), (_, high) = (chart.steps(view.edges, view.means(c)) for c in curves)
     marks: list[Line | Area] = [Area(x, low, high, chart.SKY, "95% interval", 0.45)]
     sites = np.array([s.start for s in segments if view.start < s.start < view.end]) + 0.5
     if 0 < len(sites) <= _MOST_BOUNDARIES:
@@ -92,7 +92,7 @@ def change_chart(posterior: Posterior, view: View) -> Chart:
     label = "P(change)" if view.window == 1 else "Changes"
     # A floor on the axis, so that a flat posterior is not blown up into peaks.
     y = chart.height_axis(label, totals, 0.1, most=4)
-    marks = [Area(x, 0 * x, heights, chart.RED), Line(x, heights, chart.RED, width=0.8)]
+    marks = (Area(x, 0 * x, heights, chart.RED), Line(x, heights, chart.RED, width=0.8))
     return Chart("Where the rate may change", view.axis, y, marks, height=100)
 
 

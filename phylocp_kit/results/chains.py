@@ -24,7 +24,7 @@ def _autocovariance(chains: NDArray[Any]) -> Array:
     n = chains.shape[-1]
     size = 1 << (2 * n - 1).bit_length()  # padded, so that the ends do not wrap round
     spectrum = np.fft.rfft(chains - chains.mean(axis=-1, keepdims=True), size)
-    return np.fft.irfft(np.abs(spectrum) ** 2, size)[..., :n] / n
+    return np.asarray(np.fft.irfft(np.abs(spectrum) ** 2, size)[..., :n] / n)
 
 
 def autocorrelation(chains: NDArray[Any]) -> Array | None:

@@ -54,6 +54,7 @@ def save(record: Record, path: StrPath) -> None:
         "parameter_names": record.parameter_names,
         "log_evidence": record.log_evidence,
         "n_chains": record.n_chains,
+        "statistics": list(record.statistics),
         "info": record.info,
     }
     arrays: Arrays = {
@@ -106,12 +107,8 @@ def _by_count(arrays: Arrays, name: str, n_sites: int) -> dict[int, float]:
     return dict(zip(counts.tolist(), values.tolist(), strict=True))
 
 
-def _statistics(arrays: Arrays, n_draws: int) -> Arrays:
-    found = {
-        name.removeprefix(_STATISTICS): values
-        for name, values in arrays.items()
-        if name.startswith(_STATISTICS)
-    }
+def _statistics(header: dict[str, Any], arrays: Arrays, n_draws: int) -> Arrays:
+    found = {name: arrays[_STATISTICS + name] for name in header["statistics"]}
     for name in found.keys() & {"accepted", "log_evidence"}:
         _array(found, name, "bf", n_draws)
     for name in found.keys() & _PAIRED_STATISTICS.keys():
@@ -146,7 +143,7 @@ def _record(header: dict[str, Any], arrays: Arrays) -> Record:
         sites=_sites(arrays, m),
         draws=draws,
         n_chains=n_chains,
-        statistics=_statistics(arrays, len(draws.counts)),
+        statistics=_statistics(header, arrays, len(draws.counts)),
         info=info,
     )
 

@@ -62,14 +62,18 @@ class OutputFolder:
             raise InputError(f"cannot write into {self.path}: {cause}") from None
 
     def _probe(self) -> None:
-        """Really write, as permissions do not tell of read-only mounts, quotas or long names."""
+        """Really write, as permissions do not tell of read-only mounts or quotas."""
         missing = [folder for folder in (self.path, *self.path.parents) if not folder.exists()]
         if not missing and not self.path.is_dir():
             raise InputError(f"cannot write into {self.path}: it is a file, not a folder")
-        # Parents are never made here: jobs that start together often share one.
-        tempfile.TemporaryFile(dir=missing[-1].parent if missing else self.path).close()
         if missing and missing[-1].is_symlink():
             raise InputError(f"cannot write into {self.path}: {missing[-1]} is a broken link")
+        # No folder is made and removed here: jobs that start together often share a parent.
+        nearest = missing[-1].parent if missing else self.path
+        tempfile.TemporaryFile(dir=nearest).close()
+        for folder in missing:
+            with suppress(FileNotFoundError):  # any other error means an impossible name
+                (nearest / folder.name).lstat()
 
     def _listed_files(self) -> set[str]:
         try:
@@ -107,7 +111,7 @@ class OutputFolder:
     def remove_stale(self) -> None:
         """Remove the files that an earlier run listed and this one has not yet written."""
         for name in self._earlier.difference(self._names):
-            with suppress(OSError):
+            with suppress(OSError, ValueError):
                 (self.path / name).unlink()
 
     def finish(self, summary: Mapping[str, Any]) -> list[Path]:

@@ -11,7 +11,7 @@ from phylocp_kit.results.segmentation import Segment
 Partitions = Mapping[str, Sequence[tuple[int, int]]]
 """Each partition's name, of letters, digits and underscores, and its 0-based slices."""
 
-_MODELS = {Alphabet.DNA: "GTR+G", Alphabet.PROTEIN: "LG+G", Alphabet.BINARY: "BIN+G"}
+_MODELS = {Alphabet.DNA: "GTR+G", Alphabet.PROTEIN: "LG+G", Alphabet.BINARY: "BIN"}
 _SAME_LOG_RATE = 0.01
 
 

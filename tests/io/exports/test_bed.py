@@ -1,0 +1,68 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import phylocp_kit as cp
+from phylocp_kit.io.coordinates import Coordinates, track_name
+from phylocp_kit.io.exports.bed import bed_lines, bedgraph_lines
+from tests.posteriors import from_lists
+
+
+def with_reference(reference, other="ACGTACGTACGT"):
+    alignment = cp.Alignment.from_dict({"other": other, "ref": reference}, cp.Alphabet.DNA)
+    return from_lists(alignment, [[4, 6]], [[1.0, 4.0, 2.0]])
+
+
+def test_bed_counts_the_references_bases_and_not_the_columns():
+    posterior = with_reference("-AC---GNT--A")
+    placed = Coordinates.of(posterior.alignment, "ref", "chr2:1,001")
+    assert list(bed_lines(posterior.segments(), placed)) == [
+        "chr2\t1000\t1002\tsegment_1\t250\n",
+        "chr2\t1002\t1006\tsegment_3\t500\n",
+    ]
+    assert list(bedgraph_lines(posterior, placed)) == [
+        "chr2\t1000\t1002\t1\n",
+        "chr2\t1002\t1003\t2\n",
+        "chr2\t1004\t1006\t2\n",
+    ]
+
+
+@given(*[st.text("ACN-", min_size=12, max_size=12).filter(lambda row: row.strip("-"))] * 2)
+def test_every_base_gets_its_own_columns_segment_and_rate(reference, other):
+    posterior = with_reference(reference, other)
+    placed = Coordinates.of(posterior.alignment, "ref")
+    columns = [column for column, base in enumerate(reference) if base != "-"]
+
+    def by_base(lines):
+        rows = [line.split() for line in lines]
+        return [(base, row[3]) for row in rows for base in range(int(row[1]), int(row[2]))]
+
+    numbers = np.searchsorted([4, 6], columns, side="right")
+    assert by_base(bed_lines(posterior.segments(), placed)) == [
+        (base, f"segment_{number + 1}") for base, number in enumerate(numbers)
+    ]
+    assert by_base(bedgraph_lines(posterior, placed)) == [
+        (base, "142"[numbers[base]])
+        for base, column in enumerate(columns)
+        if reference[column] in "AC" and other[column] in "AC"
+    ]
+
+
+@pytest.mark.parametrize(
+    "name", ["=1+1", "+x", "-x", "@SUM(A1)", "\t=x", '"=x"', "#x", "track", "a,=x", "a;=x", " "]
+)
+def test_no_name_becomes_a_formula_a_comment_or_two_cells(name):
+    safe = track_name(name)
+    assert safe[0] in "_a"
+    assert not set(safe) & set('=,;"\t ')
+
+
+def test_an_ordinary_name_keeps_its_first_word():
+    assert track_name("NC_012920.1 Homo sapiens") == "NC_012920.1"
+
+
+@pytest.mark.parametrize("origin", ["", "chr1:0", "chr1:5-9", "chr1:x"])
+def test_a_bad_origin_is_refused(origin):
+    with pytest.raises(cp.InputError, match="origin"):
+        Coordinates.of(with_reference("A" * 12).alignment, "ref", origin)
