@@ -44,7 +44,9 @@ def executor_for(workers: int | None, executor: Executor | None = None) -> Itera
     The pool is never kept between runs, because a kept pool hangs after a fork.
     """
     if executor is not None:
-        yield executor
+        dask_client: Any = executor
+        is_client = hasattr(executor, "get_executor")
+        yield dask_client.get_executor(pure=False) if is_client else executor
         return
     stop = threading.Event()
     pool = ThreadPoolExecutor(

@@ -56,6 +56,9 @@ cdef class CompiledTarget:
     # is minus infinity and log_likelihood is 0. Scoring many at once is much the fastest.
     cdef int score(self, Segments segments, Py_ssize_t count) except -1 nogil
 
+    # The same, for only those entries whose log_likelihood is NaN: mark what a move has touched.
+    cdef int score_marked(self, Segments segments, Py_ssize_t count) except -1 nogil
+
     # Sets log_prior alone.
     cdef int score_prior(self, Segments segments, Py_ssize_t count) except -1 nogil
 

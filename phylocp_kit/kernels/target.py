@@ -57,9 +57,9 @@ class Particles:
         if whole_number(k, "k") >= problem.n_sites:
             raise InputError(f"{problem.n_sites} sites have no room for {k} changes")
         target = compiled_target(problem)
-        segments = target.new_segments(whole_number(size, "size", 1, "particles"), k)
-        target.draw_prior(segments, rng)
-        return cls(*segments.to_arrays())
+        segments = Segments(whole_number(size, "size", 1, "particles"), k + 1, target.dimension)
+        target._draw_prior(segments, rng)
+        return cls(*segments._to_arrays())
 
 
 @attrs.frozen(eq=False)
@@ -81,12 +81,14 @@ class Target:
     def log_density(self, particles: Particles) -> Array:
         """Shape (N,): the log density, up to a constant."""
         target = compiled_target(self.problem, self.temperature)
-        return target.log_density(self._segments(target, particles))
+        return target._log_density(as_segments(particles, target))
 
-    def _segments(self, target: CompiledTarget, particles: Particles) -> Segments:
-        segments = target.new_segments(*particles.changes.shape)
-        segments.from_arrays(particles.changes, particles.parameters, self.problem.n_sites)
-        return segments
+
+def as_segments(particles: Particles, target: CompiledTarget) -> Segments:
+    """The particles as compiled code holds them, not yet scored."""
+    segments = Segments(len(particles), particles.changes.shape[1] + 1, target.dimension)
+    segments._from_arrays(particles.changes, particles.parameters, target.n_sites)
+    return segments
 
 
 def compiled_target(problem: "Problem", temperature: float = 1.0) -> CompiledTarget:
@@ -99,7 +101,7 @@ def compiled_target(problem: "Problem", temperature: float = 1.0) -> CompiledTar
         else ("python", 0.0, 0.0)
         for prior in problem.prior.parameters.values()
     ]
-    return CompiledTarget(problem, priors, temperature)
+    return CompiledTarget(problem, priors, step_scales, temperature)
 
 
 def step_scales(problem: "Problem") -> tuple[Array, Array]:

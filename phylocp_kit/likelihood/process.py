@@ -78,9 +78,9 @@ class Process:
         self.boundary = np.flatnonzero(self.removed & has_kept_child)
 
         self._own_transitions = overrides(model, SubstitutionModel, "transition_matrices")
-        self._own_top = top is not None and overrides(top, EquilibriumCut, "boundary_law")
+        self.own_top = top is not None and overrides(top, EquilibriumCut, "boundary_law")
         self.n_terms = 1
-        if top is not None and self._own_top:
+        if top is not None and self.own_top:
             self.n_terms = max(
                 np.size(top.boundary_law(tree, self.boundary.copy(), model, 1.0)[0]), 1
             )
@@ -134,7 +134,7 @@ class Process:
     def _compiled(self) -> RateMatrices | None:
         """A source of rate matrices that needs no Python, if no plugin has to be asked."""
         model = self.model
-        if self._own_transitions or self._own_top:
+        if self._own_transitions or self.own_top:
             return None
         if len(self.names) == 1:
             return RateMatrices(self._rate_matrix, self._frequencies)
@@ -175,7 +175,7 @@ class Process:
         if self._own_transitions:
             pairs = zip(which.tolist(), rates, strict=True)
             transitions = np.array([self._transitions(models[i], row) for i, row in pairs])
-        if self._own_top:
+        if self.own_top:
             pairs = zip(which.tolist(), rates, strict=True)
             laws = [[self._top_law(models[i], rate) for rate in row.tolist()] for i, row in pairs]
             weights, factors = (np.array([[law[j] for law in row] for row in laws]) for j in (0, 1))

@@ -1,0 +1,70 @@
+from libc.stdint cimport int32_t, int64_t, uint16_t
+
+
+cdef extern from "routines.h" nogil:
+    enum:
+        MAX_LANES
+        SERIES_TERMS
+        BLOCK_ROWS
+
+    ctypedef struct Step:
+        int64_t n_in, n_out, first_child, n_children, n_rows, matrix, rows, exponents
+
+    ctypedef struct Child:
+        int64_t step, index
+
+    ctypedef struct Program:
+        const Step* steps
+        const Child* children
+        const uint16_t* indices
+        const double* allowed
+        int64_t n_steps, n_tables, n_patterns, scratch, totals
+
+    ctypedef struct Chain:
+        int64_t n_layers, n_nodes
+        int cyclic
+        double stay, jump
+        const double* weights
+        const double* emissions
+
+    ctypedef struct Notes:
+        double* hazards
+        double* filters
+        double* norms
+
+    ctypedef double (*Forward)(
+        const Chain*, double*, const int32_t*, int64_t, const Notes*
+    ) noexcept nogil
+
+    ctypedef struct Routines:
+        const char* name
+        int lanes
+        void (*exp)(double*, int64_t) noexcept nogil
+        void (*transitions)(
+            const double*, int64_t, const double*, int64_t, double*, double*
+        ) noexcept nogil
+        void (*branches)(
+            const Program*, double*, const double*, const double*, const double*
+        ) noexcept nogil
+        void (*prune)(
+            const Program*, double*, double*, int, int, int, double*, int64_t, int64_t
+        ) noexcept nogil
+        Forward forward_linear
+        Forward forward_log
+        void (*backward)(
+            const Chain*, double*, int64_t, const Notes*, double*, double*, double*
+        ) noexcept nogil
+        void (*project)(const double*, int64_t, const double*, int64_t, double*) noexcept nogil
+
+
+cdef const Routines* routines() noexcept nogil
+
+# Counts work, in rough nanoseconds, and now and then lets Ctrl-C or the end of the run stop it.
+cdef inline int pace(double* spent, double work) except -1 nogil:
+    spent[0] += work
+    if spent[0] > 2e7:
+        spent[0] = 0
+        return allow_stop()
+    return 0
+
+cdef int allow_stop() except -1 nogil

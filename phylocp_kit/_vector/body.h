@@ -1,0 +1,24 @@
+/* All vector code for one level. levels.h sets LANES, LEVEL, TARGET and perhaps NATIVE. */
+typedef double V(doubles) __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
+typedef uint64_t V(words) __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
+#define vec V(doubles)
+#define words V(words)
+#define INLINE static inline __attribute__((always_inline)) TARGET
+
+#include "elementary.h"
+#include "exponential.h"
+#include "pruning.h"
+#include "recursion.h"
+
+static const Routines V(routines) = {
+    LEVEL, LANES, V(exp_all), V(transitions), V(branches), V(prune),
+    V(forward_linear), V(forward_log), V(backward), V(project),
+};
+
+#undef vec
+#undef words
+#undef INLINE
+#undef LANES
+#undef LEVEL
+#undef TARGET
+#undef NATIVE

@@ -1,0 +1,179 @@
+/* Felsenstein's pruning, for one parameter value in each lane.
+
+   Rescaling is by exact powers of two, and only where it may be needed: no entry of a step's row
+   is below the product of the smallest entries of the matrices applied since the last rescaling,
+   so that bound, in bits, says when. */
+
+#ifndef SAFE_BITS
+#define SAFE_BITS 256 /* three children and a matrix must fit in the 1022 bits of a double */
+#define FEW_CHILDREN 3
+enum { HAS_EXPONENTS = 1, RESCALES = 2 };
+#define EIGHT(n) n, n + 1, n + 2, n + 3, n + 4, n + 5, n + 6, n + 7
+static const uint16_t ROW_BY_ROW[BLOCK_ROWS] = {EIGHT(0), EIGHT(8), EIGHT(16), EIGHT(24)};
+
+static inline const uint16_t *row_numbers(const Program *program, const Child *child,
+                                          int64_t first) {
+    return child->index < 0 ? ROW_BY_ROW : program->indices + child->index + first;
+}
+#endif
+
+INLINE void V(apply)(const vec *matrix, const vec *in, vec *restrict out, int64_t n_in,
+                     int64_t n_out) {
+    for (int64_t i = 0; i < n_out; i++) {
+        vec sum = matrix[i * n_in] * in[0];
+        for (int64_t j = 1; j < n_in; j++) sum += matrix[i * n_in + j] * in[j];
+        out[i] = sum;
+    }
+}
+
+/* The usual step. It is inlined with constant sizes, so that the matrix stays in registers. */
+INLINE void V(join)(const Program *program, vec *space, const Step *step, int64_t first,
+                    int64_t n_rows, const vec *matrix, vec *restrict product, int64_t n_in,
+                    int64_t n_out, int64_t n_children) {
+    const vec *rows[FEW_CHILDREN];
+    const uint16_t *numbers[FEW_CHILDREN];
+    vec *restrict out = space + step->rows;
+    for (int64_t c = 0; c < n_children; c++) {
+        const Child *child = program->children + step->first_child + c;
+        rows[c] = space + program->steps[child->step].rows;
+        numbers[c] = row_numbers(program, child, first);
+    }
+    for (int64_t row = 0; row < n_rows; row++) {
+        for (int64_t j = 0; j < n_in; j++) product[j] = rows[0][numbers[0][row] * n_in + j];
+        for (int64_t c = 1; c < n_children; c++)
+            for (int64_t j = 0; j < n_in; j++) product[j] *= rows[c][numbers[c][row] * n_in + j];
+        V(apply)(matrix, product, out + row * n_out, n_in, n_out);
+    }
+}
+
+INLINE void V(join_four)(const Program *program, vec *space, const Step *step, int64_t first,
+                         int64_t n_rows, int64_t n_out) {
+    vec product[4], matrix[16];
+    for (int i = 0; i < 4 * n_out; i++) matrix[i] = space[step->matrix + i];
+    if (step->n_children == 2)
+        V(join)(program, space, step, first, n_rows, matrix, product, 4, n_out, 2);
+    else
+        V(join)(program, space, step, first, n_rows, matrix, product, 4, n_out, step->n_children);
+}
+
+/* A polytomy. Its states can drift any distance apart and back, so each has its own exponent. */
+static TARGET void V(join_many)(const Program *program, vec *space, const Step *step,
+                                int64_t first, int64_t n_rows) {
+    int64_t n_in = step->n_in;
+    vec *product = space + program->scratch, *exponents = product + n_in;
+    for (int64_t row = 0; row < n_rows; row++) {
+        for (int64_t j = 0; j < n_in; j++) product[j] = V(all)(1), exponents[j] = V(all)(0);
+        for (int64_t c = 0; c < step->n_children; c++) {
+            const Child *child = program->children + step->first_child + c;
+            int64_t number = row_numbers(program, child, first)[row];
+            const vec *in = space + program->steps[child->step].rows + number * n_in;
+            for (int64_t j = 0; j < n_in; j++) {
+                vec value = product[j] * in[j], shift = V(exponent)(value);
+                product[j] = value * V(power_of_two)(-shift);
+                exponents[j] += shift;
+            }
+        }
+        vec top = exponents[0];
+        for (int64_t j = 1; j < n_in; j++) top = V(max)(top, exponents[j]);
+        for (int64_t j = 0; j < n_in; j++) product[j] *= V(power_of_two)(exponents[j] - top);
+        V(apply)(space + step->matrix, product, space + step->rows + row * step->n_out, n_in,
+                 step->n_out);
+        space[step->exponents + row] = top;
+    }
+}
+
+static TARGET void V(run_step)(const Program *program, vec *space, const double *flags, int64_t s,
+                               int64_t first, int64_t n_rows) {
+    const Step *step = program->steps + s;
+    int many = step->n_children > FEW_CHILDREN;
+    if (many) V(join_many)(program, space, step, first, n_rows);
+    else if (step->n_in == 4 && step->n_out == 4) V(join_four)(program, space, step, first, n_rows, 4);
+    else if (step->n_in == 4 && step->n_out == 1) V(join_four)(program, space, step, first, n_rows, 1);
+    else V(join)(program, space, step, first, n_rows, space + step->matrix,
+                 space + program->scratch, step->n_in, step->n_out, step->n_children);
+    if (!flags[s]) return;
+
+    vec *exponents = space + step->exponents;
+    for (int64_t row = 0; row < n_rows && !many; row++) exponents[row] = V(all)(0);
+    for (int64_t c = 0; c < step->n_children; c++) {
+        const Child *child = program->children + step->first_child + c;
+        const vec *below = space + program->steps[child->step].exponents;
+        const uint16_t *numbers = row_numbers(program, child, first);
+        if (flags[child->step])
+            for (int64_t row = 0; row < n_rows; row++) exponents[row] += below[numbers[row]];
+    }
+    for (int64_t row = 0; row < n_rows && flags[s] == RESCALES; row++) {
+        vec *values = space + step->rows + row * step->n_out, top = values[0];
+        for (int64_t j = 1; j < step->n_out; j++) top = V(max)(top, values[j]);
+        vec shift = V(exponent)(top), factor = V(power_of_two)(-shift);
+        for (int64_t j = 0; j < step->n_out; j++) values[j] *= factor;
+        exponents[row] += shift;
+    }
+}
+
+/* Works out, from the matrices now in place, which steps rescale and which carry exponents. */
+static TARGET void V(plan_rescaling)(const Program *program, const vec *space, double *bits,
+                                     double *flags) {
+    bits[0] = flags[0] = 0;
+    for (int64_t s = 1; s < program->n_steps; s++) {
+        const Step *step = program->steps + s;
+        vec least = V(all)(1);
+        for (int64_t i = 0; i < step->n_in * step->n_out; i++)
+            least = V(min)(least, space[step->matrix + i]);
+        double own = V(largest)(-V(exponent)(least)), below = 0;
+        int many = step->n_children > FEW_CHILDREN;
+        flags[s] = many;
+        for (int64_t c = 0; c < step->n_children; c++) {
+            int64_t child = program->children[step->first_child + c].step;
+            if (!many) below += bits[child];
+            if (flags[child]) flags[s] = HAS_EXPONENTS;
+        }
+        if (below > 0 && own + below > SAFE_BITS) flags[s] = RESCALES, below = 0;
+        bits[s] = own + below;
+    }
+}
+
+/* Prunes one rate category. The last one writes the log of the categories' mean for the first
+   `n_used` lanes. `bits` has room for two numbers a step. */
+static TARGET void V(prune)(const Program *program, double *work, double *bits, int category,
+                            int n_categories, int n_used, double *out, int64_t lane_stride,
+                            int64_t pattern_stride) {
+    vec *space = (vec *)work;
+    const Step *alphabet = program->steps, *root = program->steps + program->n_steps - 1;
+    double *flags = bits + program->n_steps, share = 1. / n_categories;
+    V(plan_rescaling)(program, space, bits, flags);
+    for (int64_t i = 0; i < alphabet->n_rows * alphabet->n_out; i++)
+        space[alphabet->rows + i] = V(all)(program->allowed[i]);
+    for (int64_t s = 1; s < program->n_tables; s++)
+        V(run_step)(program, space, flags, s, 0, program->steps[s].n_rows);
+
+    int scaled = flags[program->n_steps - 1] != 0, last = category == n_categories - 1;
+    for (int64_t first = 0; first < program->n_patterns; first += BLOCK_ROWS) {
+        int64_t left = program->n_patterns - first, n_rows = left < BLOCK_ROWS ? left : BLOCK_ROWS;
+        for (int64_t s = program->n_tables; s < program->n_steps; s++)
+            V(run_step)(program, space, flags, s, first, n_rows);
+        vec *values = space + root->rows;
+        for (int64_t row = 0; row < n_rows; row++) {
+            vec value = values[row], shift = scaled ? space[root->exponents + row] : V(all)(0);
+            if (n_categories > 1) {
+                vec *so_far = space + program->totals + 2 * (first + row);
+                vec own = V(exponent)(value);
+                value *= V(power_of_two)(-own);
+                shift = V(select)((words)(value > 0), shift + own, V(all)(-0x1p50));
+                if (category > 0) {
+                    vec top = V(max)(shift, so_far[1]);
+                    value = value * V(power_of_two)(shift - top)
+                            + so_far[0] * V(power_of_two)(so_far[1] - top);
+                    shift = top;
+                }
+                so_far[0] = value, so_far[1] = shift;
+            }
+            if (last) values[row] = V(log)(value * share, shift);
+        }
+        for (int lane = 0; lane < n_used && last; lane++) {
+            double *to = out + lane * lane_stride + first * pattern_stride;
+            const double *from = (const double *)values + lane;
+            for (int64_t row = 0; row < n_rows; row++) to[row * pattern_stride] = from[row * LANES];
+        }
+    }
+}

@@ -1,0 +1,74 @@
+/* The vector routines as their callers see them. levels.h builds them once for each level. */
+#ifndef PHYLOCP_ROUTINES_H
+#define PHYLOCP_ROUTINES_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#define MAX_LANES 8     /* doubles in the widest vector */
+#define SERIES_TERMS 15 /* of the matrix exponential */
+#define BLOCK_ROWS 32   /* patterns pruned together; their partials stay in the first cache */
+
+/* One node of the pruning program. For each row it multiplies its children's rows, state by state,
+   and applies its matrix. A row is one vector for each state, and a lane is one parameter value.
+   Offsets count vectors from the start of the work space. */
+typedef struct {
+    int64_t n_in, n_out;
+    int64_t first_child, n_children;
+    int64_t n_rows; /* of a table of the distinct patterns below it; 0 for one row a pattern */
+    int64_t matrix, rows, exponents;
+} Step;
+
+typedef struct {
+    int64_t step;
+    int64_t index; /* where the child's row numbers start in `indices`; -1 for row by row */
+} Child;
+
+typedef struct {
+    const Step *steps; /* children before parents; step 0 is the alphabet; tables come first */
+    const Child *children;
+    const uint16_t *indices;
+    const double *allowed; /* (codes, p): the rows of step 0 */
+    int64_t n_steps, n_tables, n_patterns;
+    int64_t scratch; /* (SERIES_TERMS + 2) p^2 vectors, and 2 for each state of the widest step */
+    int64_t totals;  /* 2 vectors a pattern, for the sum over rate categories */
+} Program;
+
+/* The change-point recursion: `n_layers` rows of `n_nodes` cells, n_nodes a multiple of MAX_LANES.
+   A change leads to the next layer, or back to the same one when `cyclic`. */
+typedef struct {
+    int64_t n_layers, n_nodes;
+    int cyclic;
+    double stay, jump;       /* these three are logarithms for `forward_log` */
+    const double *weights;   /* (nodes) */
+    const double *emissions; /* (patterns, nodes) */
+} Chain;
+
+/* What a forward pass notes at each site for the way back. */
+typedef struct {
+    double *hazards; /* (sites, layers, nodes): P(the segment starts here | cell, data so far) */
+    double *filters; /* (sites, layers, nodes): P(node | layer, data so far) times `norms` */
+    double *norms;   /* (sites, layers) */
+} Notes;
+
+typedef double (*Forward)(const Chain *, double *state, const int32_t *patterns, int64_t n_sites,
+                          const Notes *);
+
+typedef struct {
+    const char *name;
+    int lanes;
+    void (*exp)(double *values, int64_t count);
+    void (*transitions)(const double *rates, int64_t p, const double *times, int64_t count,
+                        double *out, double *scratch);
+    void (*branches)(const Program *, double *space, const double *rates, const double *scales,
+                     const double *lengths);
+    void (*prune)(const Program *, double *space, double *bits, int category, int n_categories,
+                  int n_used, double *out, int64_t lane_stride, int64_t pattern_stride);
+    Forward forward_linear, forward_log;
+    void (*backward)(const Chain *, double *state, int64_t n_sites, const Notes *, double *changes,
+                     double *marginals, double *usage);
+    void (*project)(const double *rows, int64_t n_rows, const double *onto, int64_t n_nodes,
+                    double *out);
+} Routines;
+
+#endif

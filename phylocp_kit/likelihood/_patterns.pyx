@@ -1,0 +1,65 @@
+"""Finding what repeats: whole columns, and the parts of columns below a node."""
+
+import numpy as np
+
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
+from libc.string cimport memcmp
+
+cdef uint64_t MIXER = 0x9E3779B97F4A7C15ULL
+
+
+cdef inline size_t slot_of(const uint8_t* key, Py_ssize_t width, int bits) noexcept nogil:
+    cdef uint64_t mixed = 0, word
+    cdef Py_ssize_t first = 0, i
+    while first < width:
+        word = 0
+        for i in range(first, min(first + 8, width)):
+            word = word << 8 | key[i]
+        mixed = (mixed ^ mixed >> 32 ^ word) * MIXER
+        first += 8
+    return mixed >> (64 - bits)
+
+
+cdef Py_ssize_t number_rows(
+    const uint8_t[:, ::1] rows, int32_t[::1] numbers, int64_t[::1] firsts
+) except -2:
+    """Number the distinct rows as they first appear; -1 if there are more than `firsts` holds."""
+    cdef Py_ssize_t width = rows.shape[1], count = 0, row = 0, i
+    cdef int bits = 8
+    cdef size_t slot, mask
+    cdef int32_t[::1] table
+    while row < rows.shape[0]:  # once for each size of the hash table
+        bits += 3
+        mask = (<size_t> 1 << bits) - 1
+        table = np.full(mask + 1, -1, np.int32)
+        with nogil:
+            for i in range(count):
+                slot = slot_of(&rows[firsts[i], 0], width, bits)
+                while table[slot] >= 0:
+                    slot = (slot + 1) & mask
+                table[slot] = i
+            while row < rows.shape[0] and <size_t> count < mask // 2:
+                slot = slot_of(&rows[row, 0], width, bits)
+                while table[slot] >= 0 and memcmp(
+                    &rows[firsts[table[slot]], 0], &rows[row, 0], width
+                ):
+                    slot = (slot + 1) & mask
+                if table[slot] < 0:
+                    if count == firsts.shape[0]:
+                        return -1
+                    table[slot] = count
+                    firsts[count] = row
+                    count += 1
+                numbers[row] = table[slot]
+                row += 1
+    return count
+
+
+def distinct_rows(const uint8_t[:, ::1] rows, Py_ssize_t most):
+    """Each row's number among the distinct rows, and where each of those first appears.
+
+    Gives None as soon as there are more than ``most``.
+    """
+    numbers, firsts = np.empty(rows.shape[0], np.int32), np.empty(most, np.int64)
+    cdef Py_ssize_t count = number_rows(rows, numbers, firsts)
+    return None if count < 0 else (numbers, firsts[:count].copy())

@@ -1,0 +1,139 @@
+"""Running a pruning program on a batch of parameter values."""
+
+import numpy as np
+
+cimport cython
+from libc.stdint cimport int64_t, uint16_t
+
+from phylocp_kit._simd cimport (
+    BLOCK_ROWS,
+    MAX_LANES,
+    SERIES_TERMS,
+    Child,
+    Routines,
+    Step,
+    pace,
+    routines,
+)
+
+from phylocp_kit._simd import aligned
+
+ROWS_IN_BLOCK = BLOCK_ROWS
+TERMS_IN_SERIES = SERIES_TERMS
+
+
+cdef const double* start_of(array, shape) except? NULL:
+    if array is None:
+        return NULL
+    if array.shape != shape or not array.flags.c_contiguous:
+        raise ValueError(f"expected a C-ordered array of shape {shape}, not {array.shape}")
+    cdef const double[::1] flat = array.reshape(-1)
+    return &flat[0]
+
+
+@cython.final
+cdef class Pruner:
+    """A plan with work space to run it in. It serves one thread at a time."""
+
+    def __init__(self, plan, n_tree_nodes):
+        cdef const int64_t[:, ::1] steps = plan.steps, children = plan.children
+        cdef const uint16_t[::1] indices = plan.indices
+        cdef const double[:, ::1] allowed = plan.allowed
+        self.plan = plan
+        self.program.steps = <const Step*> &steps[0, 0]
+        self.program.children = <const Child*> &children[0, 0]
+        self.program.indices = &indices[0]
+        self.program.allowed = &allowed[0, 0]
+        self.program.n_steps = steps.shape[0]
+        self.program.n_tables = plan.n_tables
+        self.program.n_patterns = plan.n_patterns
+        self.program.scratch = plan.scratch
+        self.program.totals = plan.totals
+        self.p = allowed.shape[1]
+        self.n_tree_nodes = n_tree_nodes
+        self.has_top = plan.has_top
+        self.nodes = plan.nodes
+        self.boundary_steps = plan.boundary_steps
+        self.n_terms = self.program.steps[self.boundary_steps[0]].n_out
+        self.lengths = plan.lengths
+        self.space = aligned([(plan.totals + 2 * plan.n_patterns) * MAX_LANES])
+        self.bits = np.empty(2 * steps.shape[0])
+        self.lane_matrices = aligned([self.p * self.p * MAX_LANES])
+
+    def evaluate(self, batch, double[:, :] out):
+        """Write log-likelihoods to ``out``, of shape (values, patterns) and any strides."""
+        cdef Inputs inputs
+        s, c = batch.rates.shape
+        p, terms, n_boundary = self.p, self.n_terms, self.boundary_steps.shape[0]
+        if (out.shape[0], out.shape[1]) != (s, self.program.n_patterns):
+            raise ValueError("the output has the wrong shape")
+        inputs.count, inputs.n_categories = s, c
+        inputs.rates = start_of(batch.rates, (s, c))
+        inputs.rate_matrices = start_of(batch.rate_matrices, (s, p, p))
+        inputs.frequencies = start_of(batch.frequencies, (s, p))
+        inputs.transitions = start_of(batch.transitions, (s, c, self.n_tree_nodes, p, p))
+        inputs.weights = start_of(batch.weights, (s, c, terms))
+        inputs.factors = start_of(batch.factors, (s, c, terms, n_boundary, p))
+        with nogil:
+            self.run(&inputs, &out[0, 0], out.strides[0] // 8, out.strides[1] // 8)
+
+    cdef int run(
+        self, const Inputs* inputs, double* out, int64_t value_stride, int64_t pattern_stride
+    ) except -1 nogil:
+        cdef const Routines* vector = routines()
+        cdef int lanes = vector.lanes, lane, used
+        cdef Py_ssize_t size = self.p * self.p, first = 0, category, value, i
+        cdef double scales[MAX_LANES]
+        while first < inputs.count:
+            used = min(lanes, inputs.count - first)
+            for category in range(inputs.n_categories):
+                for lane in range(lanes):
+                    value = first + min(lane, used - 1)  # spare lanes repeat the last value
+                    scales[lane] = inputs.rates[value * inputs.n_categories + category]
+                    for i in range(size):
+                        self.lane_matrices[i * lanes + lane] = inputs.rate_matrices[value * size + i]
+                    self.load_matrices(inputs, value, category, lane, lanes)
+                if inputs.transitions == NULL:
+                    vector.branches(
+                        &self.program, &self.space[0], &self.lane_matrices[0], scales,
+                        &self.lengths[0],
+                    )
+                vector.prune(
+                    &self.program, &self.space[0], &self.bits[0], category, inputs.n_categories,
+                    used, out + first * value_stride, value_stride, pattern_stride,
+                )
+                pace(&self.spent, 0.2 * size * self.program.n_steps * (self.program.n_patterns + 30))
+            first += lanes
+        return 0
+
+    cdef void load_matrices(
+        self, const Inputs* inputs, Py_ssize_t value, Py_ssize_t category, int lane, int lanes
+    ) noexcept nogil:
+        """Put one lane of the boundary's law in place, and of the branches if they are given."""
+        cdef Py_ssize_t p = self.p, n_boundary = self.boundary_steps.shape[0], b, term, step, i
+        cdef Py_ssize_t case = value * inputs.n_categories + category
+        cdef const Step* steps = self.program.steps
+        cdef const double* source = inputs.frequencies + value * p
+        cdef double* to
+        for b in range(n_boundary):
+            to = &self.space[steps[self.boundary_steps[b]].matrix * lanes + lane]
+            for term in range(self.n_terms):
+                if inputs.factors != NULL:
+                    source = inputs.factors + ((case * self.n_terms + term) * n_boundary + b) * p
+                for i in range(p):
+                    to[(term * p + i) * lanes] = source[i]
+        if self.has_top:
+            to = &self.space[steps[self.program.n_steps - 1].matrix * lanes + lane]
+            for term in range(self.n_terms):
+                to[term * lanes] = (
+                    1.0 if inputs.weights == NULL else inputs.weights[case * self.n_terms + term]
+                )
+        if inputs.transitions != NULL:
+            for step in range(self.program.n_steps):
+                if self.lengths[step] >= 0:
+                    to = &self.space[steps[step].matrix * lanes + lane]
+                    source = inputs.transitions + (
+                        case * self.n_tree_nodes + self.nodes[step]
+                    ) * p * p
+                    for i in range(p * p):
+                        to[i * lanes] = source[i]

@@ -1,0 +1,270 @@
+"""The log-likelihood of segments, by pruning or from a table. Samplers cannot tell which."""
+
+import numpy as np
+
+cimport cython
+from libc.math cimport INFINITY, exp
+from libc.stdint cimport int32_t, int64_t
+
+from phylocp_kit._simd cimport MAX_LANES
+from phylocp_kit.likelihood._pruning cimport Inputs, Pruner
+from phylocp_kit.models._rates cimport RateMatrices
+
+
+cdef extern from * nogil:
+    """
+    #define load_published(place) __atomic_load_n(place, __ATOMIC_ACQUIRE)
+    #define publish(place, value) __atomic_store_n(place, value, __ATOMIC_RELEASE)
+    """
+    void* load_published(void** place)
+    void publish(void** place, void* value)
+
+
+cdef enum:
+    TERMS = 12
+    SLOTS = 1024
+    SLOTS_PER_UNIT = 16
+    PYTHON_BATCH = 64
+
+N_TERMS, N_SLOTS, SLOT_WIDTH = TERMS, SLOTS, 1.0 / SLOTS_PER_UNIT
+
+
+cdef class SegmentLikelihood:
+    """An evaluator has work space, and serves one thread at a time."""
+
+    cdef int evaluate(self, const Query* query) except -1 nogil:
+        raise NotImplementedError
+
+    def __call__(self, starts, ends, log_values):
+        """For segments that are known to lie within the alignment."""
+        table = np.zeros((len(starts), 4 + self.dimension))
+        table.view(np.int64)[:, 0], table.view(np.int64)[:, 1] = starts, ends
+        table[:, 4:] = log_values
+        cdef double[:, ::1] rows = table
+        cdef double* first = &rows[0, 0]
+        cdef Query query = Query(
+            rows.shape[0], rows.shape[1], <int64_t*> first, <int64_t*> first + 1, first + 4,
+            first + 2, first + 3,
+        )
+        with nogil:
+            self.evaluate(&query)
+        return table[:, 3].copy()
+
+
+@cython.final
+cdef class Direct(SegmentLikelihood):
+    """Prunes every pattern, and weighs each by how often it occurs in the segment."""
+
+    cdef object likelihood
+    cdef Pruner pruner
+    cdef RateMatrices source
+    cdef bint compiled
+    cdef Py_ssize_t capacity, spacing
+    cdef const int32_t[::1] pattern_of_site
+    cdef const double[:, ::1] counts
+    cdef const double[::1] categories
+    cdef Py_ssize_t[::1] waiting
+    cdef double[:, ::1] log_values, rates, matrices, frequencies, patterns
+
+    def __init__(self, likelihood):
+        process = likelihood.process
+        p = process.alphabet.n_states
+        self.likelihood = likelihood
+        self.dimension = len(process.names)
+        self.source = process.compiled
+        self.compiled = process.compiled is not None
+        self.pruner = likelihood.pruner()
+        self.capacity = MAX_LANES if self.compiled else PYTHON_BATCH
+        self.pattern_of_site = likelihood.patterns.of_site
+        self.spacing, self.counts = likelihood.prefix_counts
+        self.categories = process.categories
+        self.waiting = np.empty(self.capacity, np.intp)
+        self.log_values = np.empty((self.capacity, self.dimension))
+        self.rates = np.empty((self.capacity, len(process.categories)))
+        self.matrices = np.empty((self.capacity, p * p))
+        self.patterns = np.empty((self.capacity, len(likelihood.patterns)))
+        if self.compiled:
+            self.frequencies = np.tile(self.source.frequencies, (self.capacity, 1))
+
+    cdef int evaluate(self, const Query* query) except -1 nogil:
+        cdef Py_ssize_t i, j, at, count = 0
+        for i in range(query.count):
+            at = i * query.stride
+            query.out[at] = 0
+            if query.log_priors[at] > -INFINITY:
+                self.waiting[count] = at
+                for j in range(self.dimension):
+                    self.log_values[count, j] = query.log_values[at + j]
+                count += 1
+            if count == self.capacity or (count and i == query.count - 1):
+                self.prune(count)
+                for j in range(count):
+                    at = self.waiting[j]
+                    query.out[at] = self.total(&self.patterns[j, 0], query.starts[at], query.ends[at])
+                count = 0
+        return 0
+
+    cdef int prune(self, Py_ssize_t count) except -1 nogil:
+        cdef Py_ssize_t i, category
+        cdef Inputs inputs
+        if not self.compiled:
+            with gil:
+                values = np.exp(self.log_values.base[:count])
+                self.likelihood.of_patterns(values, self.patterns.base[:count])
+            return 0
+        for i in range(count):
+            self.source.fill(&self.log_values[i, 0], &self.matrices[i, 0])
+            for category in range(self.categories.shape[0]):
+                self.rates[i, category] = exp(self.log_values[i, 0]) * self.categories[category]
+        inputs = Inputs(
+            count, self.categories.shape[0], &self.matrices[0, 0], &self.frequencies[0, 0],
+            &self.rates[0, 0], NULL, NULL, NULL,
+        )
+        return self.pruner.run(&inputs, &self.patterns[0, 0], self.patterns.shape[1], 1)
+
+    cdef double total(self, const double* patterns, int64_t start, int64_t end) noexcept nogil:
+        cdef int64_t first = (start + self.spacing - 1) // self.spacing, last = end // self.spacing
+        cdef int64_t i
+        cdef double total = 0, count
+        if first < last:
+            for i in range(self.counts.shape[1]):
+                count = self.counts[last, i] - self.counts[first, i]
+                total += count * patterns[i] if count else 0  # 0 times minus infinity is NaN
+            for i in range(last * self.spacing, end):
+                total += patterns[self.pattern_of_site[i]]
+            end = first * self.spacing
+        for i in range(start, end):
+            total += patterns[self.pattern_of_site[i]]
+        return total
+
+
+cdef struct Piece:
+    double centre
+    double scale
+    const double* coefficients  # (patterns, TERMS); NULL where no polynomial fits
+    const double* sums          # the coefficients' sums over the first 0, 1, 2, ... groups of sites
+
+
+@cython.final
+cdef class Panels:
+    """The table: a polynomial in the log rate for each pattern, on each of many panels.
+
+    All threads share it. ``build(slot)`` is called when a slot is first needed, and must `add` a
+    panel that covers it.
+    """
+
+    cdef void* slots[SLOTS]
+    cdef Piece pieces[SLOTS]
+    cdef double origin
+    cdef int group_bits
+    cdef const int32_t[::1] pattern_of_site
+    cdef list arrays
+
+    def __init__(self, double origin, pattern_of_site, int group_bits):
+        self.origin = origin
+        self.pattern_of_site = pattern_of_site
+        self.group_bits = group_bits
+        self.arrays = []
+
+    def covers(self, int slot):
+        return self.slots[slot] != NULL
+
+    def add(self, int first, int last, const double[:, ::1] coefficients):
+        """Fill the slots ``first:last``. With no coefficients, they are left to direct pruning."""
+        cdef Piece* piece = &self.pieces[first]
+        cdef Py_ssize_t n_groups = self.pattern_of_site.shape[0] >> self.group_bits, site, term
+        cdef double[:, ::1] sums
+        cdef double running[TERMS]
+        piece.centre = self.origin + 0.5 * (first + last) / SLOTS_PER_UNIT
+        piece.scale = 2.0 * SLOTS_PER_UNIT / (last - first)
+        if coefficients is not None:
+            sums = np.zeros((n_groups + 1, TERMS))
+            self.arrays += [coefficients, sums]
+            piece.coefficients, piece.sums = &coefficients[0, 0], &sums[0, 0]
+            for term in range(TERMS):
+                running[term] = 0
+            for site in range(n_groups << self.group_bits):
+                for term in range(TERMS):
+                    running[term] += coefficients[self.pattern_of_site[site], term]
+                    sums[(site >> self.group_bits) + 1, term] = running[term]
+        for site in range(first, last):
+            publish(&self.slots[site], piece)
+
+    cdef inline double look_up(
+        self, const Piece* piece, int64_t start, int64_t end, double log_rate
+    ) noexcept nogil:
+        cdef const double* low = piece.sums + (start >> self.group_bits) * TERMS
+        cdef const double* high = piece.sums + (end >> self.group_bits) * TERMS
+        cdef double c[TERMS]
+        cdef Py_ssize_t term
+        for term in range(TERMS):
+            c[term] = high[term] - low[term]
+        if self.group_bits:
+            self.add_remainder(piece, end, 1, c)
+            self.add_remainder(piece, start, -1, c)
+        cdef double x = (log_rate - piece.centre) * piece.scale, x2 = x * x, x4 = x2 * x2
+        return (  # Estrin's scheme has shorter chains of dependence than Horner's
+            (c[0] + c[1] * x) + (c[2] + c[3] * x) * x2 + x4 * (
+                (c[4] + c[5] * x) + (c[6] + c[7] * x) * x2
+                + x4 * ((c[8] + c[9] * x) + (c[10] + c[11] * x) * x2)
+            )
+        )
+
+    cdef void add_remainder(
+        self, const Piece* piece, int64_t end, double sign, double* to
+    ) noexcept nogil:
+        cdef int64_t site, term
+        for site in range(end >> self.group_bits << self.group_bits, end):
+            for term in range(TERMS):
+                to[term] += sign * piece.coefficients[self.pattern_of_site[site] * TERMS + term]
+
+
+@cython.final
+cdef class Tabulated(SegmentLikelihood):
+    """Looks segments up in the shared table, and prunes those that it does not cover."""
+
+    cdef object likelihood, table
+    cdef Panels panels
+    cdef Direct direct
+
+    def __init__(self, likelihood, table):
+        self.dimension = 1
+        self.likelihood = likelihood
+        self.table = table
+        self.panels = table.panels
+
+    cdef int evaluate(self, const Query* query) except -1 nogil:
+        cdef Py_ssize_t i, at
+        cdef double place
+        cdef const Piece* piece
+        for i in range(query.count):
+            at = i * query.stride
+            place = (query.log_values[at] - self.panels.origin) * SLOTS_PER_UNIT
+            piece = NULL
+            if query.log_priors[at] > -INFINITY and 0 <= place < SLOTS:
+                piece = <const Piece*> load_published(&self.panels.slots[<int> place])
+                if piece == NULL:
+                    piece = self.build(<int> place)
+            if piece != NULL and piece.sums != NULL:
+                query.out[at] = self.panels.look_up(
+                    piece, query.starts[at], query.ends[at], query.log_values[at]
+                )
+            elif query.log_priors[at] > -INFINITY:
+                self.prune(query, at)
+            else:
+                query.out[at] = 0
+        return 0
+
+    cdef const Piece* build(self, int slot) except NULL with gil:
+        self.table.build(slot)
+        return <const Piece*> self.panels.slots[slot]
+
+    cdef int prune(self, const Query* query, Py_ssize_t at) except -1 nogil:
+        cdef Query one = Query(
+            1, 0, query.starts + at, query.ends + at, query.log_values + at,
+            query.log_priors + at, query.out + at,
+        )
+        if self.direct is None:
+            with gil:
+                self.direct = Direct(self.likelihood)
+        return self.direct.evaluate(&one)
