@@ -85,7 +85,7 @@ class Alphabet:
     def _gap_code(self) -> int:
         return len(self.symbols) - 1
 
-    @property
+    @cached_property
     def _has_digits(self) -> bool:
         """Whether a digit in a sequence is a symbol, and not a position number."""
         return any(chr(byte).isdigit() for byte in self._known_bytes)

@@ -27,10 +27,16 @@ def has_letters(text: bytes) -> bool:
     return bool(text[:4096].translate(None, _NOT_LETTERS) or text.translate(None, _NOT_LETTERS))
 
 
+def _is_utf8(text: bytes) -> bool:
+    return text.decode(errors="ignore").encode() == text
+
+
 def residues(text: bytes, *, numbered: bool = True) -> bytes:
     """``text`` without white space and, if ``numbered``, without numbers that stand alone."""
     if not text.isascii():
-        text = text.replace(_NO_BREAK_SPACE, b" ").replace(b"\xa0", b" ")
+        text = text.replace(_NO_BREAK_SPACE, b" ")
+        if not _is_utf8(text):
+            text = text.replace(b"\xa0", b" ")  # the same space in Windows-1252
     if numbered and any(map(text.__contains__, _DIGITS)):
         text = _POSITION.sub(b"", text)
     return text.translate(None, _WHITESPACE)

@@ -23,8 +23,8 @@ _Row = tuple[int, str, str]  # a line's number, name and residues
 
 def _row(number: int, line: str) -> _Row:
     name, *words = line.split()
-    if len(words) > 1 and words[-1].isdigit() and not words[0].isdigit():
-        words.pop()  # a running count of residues
+    # A number beside residues is a position. With nothing else, it is binary data.
+    words = [word for word in words if not word.isdigit()] or words[:1]
     if not words:
         raise InputError(f"line {number}: {quoted(name)} has no sequence; is the file cut off?")
     residues = "".join(words)

@@ -18,7 +18,10 @@ ROUNDS = int(os.environ.get("PHYLOCP_FUZZ_ROUNDS", "300"))
 SPLINTERS = [
     *(bytes([byte]) for byte in b"()[]{},:;'\"=>#$.-+*?\\/| \t\n\r\x0b\x1c\x00\xa0\xff019AaeNs"),
     *b"-1 0 1e999 1e-320 nan inf 99999999999999999999 // end; matrix interleave transpose".split(),
-    *(text.encode() for text in ("é", "²", "ß", "İ", "\u0663", "\u2028", "\ufeff", "9" * 5000)),
+    *(
+        text.encode()
+        for text in ("é", "à", "\xa0", "²", "ß", "İ", "\u0663", "\u2028", "\ufeff", "9" * 5000)
+    ),
 ]
 WHOLE_NEXUS = samples.ALIGNMENTS["nexus"] + samples.SETS_BLOCK + samples.TREES_BLOCK
 ODD_NEXUS = (

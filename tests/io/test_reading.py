@@ -73,6 +73,11 @@ def test_blank_lines_and_trailing_spaces_do_not_matter(format):
     assert alignment_of(ALIGNMENTS[format].rstrip()).to_dict() == SEQUENCES
 
 
+def test_clustal_rows_may_end_in_a_count():
+    text = "CLUSTAL W\n\na ---- 0\nb ACGT 4\n\na AC 2\nb AC 6\n"
+    assert alignment_of(text).to_dict() == {"a": "----AC", "b": "ACGTAC"}
+
+
 @each_format
 def test_an_unknown_character_is_named_with_its_sequence(format):
     text = WRITERS[format](SEQUENCES | {"chimp": "ACGJ" + SEQUENCES["chimp"][4:]})

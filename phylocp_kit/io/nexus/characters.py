@@ -16,7 +16,7 @@ import numpy as np
 from phylocp_kit.data._wording import counted, quoted
 from phylocp_kit.data.alignment import Alignment
 from phylocp_kit.data.alphabet import NOT_A_SYMBOL, Alphabet
-from phylocp_kit.data.sequences import check_size, encode_sequences
+from phylocp_kit.data.sequences import check_size, encode_sequences, residues
 from phylocp_kit.errors import InputError, note
 from phylocp_kit.io.nexus.charsets import parse_charsets
 from phylocp_kit.io.nexus.commands import QUOTED, Command, commands, unquoted
@@ -30,6 +30,7 @@ _TWO_STATES = re.compile(r"(?<==)\s*+(?:restriction|binary)\b", re.IGNORECASE)
 _LABEL = re.compile(rf"\s*+({QUOTED}|\S++)")
 _STATE_SET = re.compile(r"[{(]([^{}()]{0,100}+)[})]")
 _STATES = re.compile(rf"\s*+((?:[^\s{{(]++|{_STATE_SET.pattern}|[{{(])++)")
+_LAST_POSITION = re.compile(r"[ \t]++[0-9]++[ \t]*+$", re.MULTILINE)
 _LINE = re.compile(r"\S.*")
 
 
@@ -77,6 +78,10 @@ def _symbol(states: str, alphabet: Alphabet) -> str:
     return alphabet.symbols[int(widths.argmin())] if covers.any() else "{"
 
 
+def _allows_positions(alphabet: Alphabet | None) -> bool:
+    return alphabet is not None and not alphabet._has_digits
+
+
 def _translator(format: Any, alphabet: Alphabet | None) -> Callable[[str], str]:
     """A function from states as this file writes them to one of our symbols for each site."""
 
@@ -99,7 +104,7 @@ def _translator(format: Any, alphabet: Alphabet | None) -> Callable[[str], str]:
         text = text.translate(table)
         if "{" in text or "(" in text:
             text = _STATE_SET.sub(lambda states: symbol(states[1]), text)
-        return "".join(text.split())
+        return residues(text.encode(), numbered=_allows_positions(alphabet)).decode()
 
     return translate
 
@@ -111,6 +116,7 @@ class _Matrix:
     command: Command
     translate: Callable[[str], str]
     labelled: bool
+    numbered: bool
     n_rows: int | None
     width: int
 
@@ -138,6 +144,8 @@ class _Matrix:
                 if at_line_end and 2 * at_line_end[0] >= self.width:
                     length, position = at_line_end  # a short row has run on into the next name
                 raise self.wrong_length(label, length, position)
+            if self.numbered and (number := _LAST_POSITION.match(text, position)):
+                position = number.end()
             rows.append((label, "".join(pieces)))
         return rows
 
@@ -180,7 +188,9 @@ def _names_and_rows(
     n_rows, width = (n_sites, n_taxa) if format.transpose else (dimensions.ntax, n_sites)
     if not labelled and not format.transpose:
         n_rows = n_taxa
-    matrix = _Matrix(command, _translator(format, alphabet), labelled, n_rows, width)
+    matrix = _Matrix(
+        command, _translator(format, alphabet), labelled, _allows_positions(alphabet), n_rows, width
+    )
     rows = matrix.interleaved() if format.interleave else matrix.sequential()
     if n_rows and len(rows) != n_rows:
         cause = f"the matrix has {counted(len(rows), 'row')}, but DIMENSIONS gives {n_rows:,}"
