@@ -47,3 +47,4 @@ from .workflows.outputs import write_results as write_results
 
 __version__: str
 from .kernels.native import NativeKernel as NativeKernel
+from .workflows.analysis import fit_problem as fit_problem

@@ -2,7 +2,8 @@
 
 Candidate boundaries are the narrowest windows that hold half a change up, or half a change down.
 Each draw is then asked whether it agrees with each boundary, and boundaries that most draws do not
-agree with are dropped, weakest first. Only draws are used, so this serves every sampler.
+agree with are dropped, weakest first, as are those whose direction is in doubt. Only draws are used,
+so this serves every sampler.
 """
 
 import bisect
@@ -19,6 +20,7 @@ Array = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
 MAJORITY = 0.5
+DISSENT = 0.05
 
 
 @attrs.frozen
@@ -57,6 +59,8 @@ class _Boundaries:
     agree: NDArray[np.bool_]
     """Shape (draws, boundaries)."""
     support: Array
+    dissent: Array
+    """The probability that the two sides' average rates differ the other way."""
     quantiles: Integers
     """Shape (3, boundaries): the lower end, the median and the upper end."""
     rates: Array
@@ -108,12 +112,15 @@ class _Poll:
             closer = sites[these] - left < right - sites[these]
             take_left = (left > low[these]) & (closer | (right >= high[these]))
             nearest[:, these] = np.where(take_left, left, right)
-        agree = (nearest > low) & (nearest < high) & ((np.diff(rates, axis=1) > 0) == rising)
+        steps = np.diff(rates, axis=1) * np.where(rising, 1, -1) / (rates[:, 1:] + rates[:, :-1])
+        agree = (nearest > low) & (nearest < high) & (steps > 0)
+        dissent = self.weights @ (steps < -1e-5)  # smaller steps are rounding, within one segment
         levels = (INTERVAL[0], 0.5, INTERVAL[1])
         places = np.where(agree, nearest, sites).astype(np.float64)
         quantiles = weighted_quantiles(places, agree * self.weights[:, None], levels)
         support = np.minimum(self.weights @ agree, 1.0)
-        return _Boundaries(sites, rising, agree, support, quantiles.astype(np.int64), rates)
+        ends = quantiles.astype(np.int64)
+        return _Boundaries(sites, rising, agree, support, dissent, ends, rates)
 
 
 def _window_centres(mass: Array) -> list[int]:
@@ -142,7 +149,7 @@ def _without(poll: _Poll, found: _Boundaries, bad: NDArray[np.bool_], merit: Arr
 
 def _supported(poll: _Poll, found: _Boundaries) -> _Boundaries:
     while True:
-        bad = found.support < MAJORITY
+        bad = (found.support < MAJORITY) | (found.dissent > DISSENT)
         # Two boundaries that few draws have both of are one change, seen twice.
         both = poll.weights @ (found.agree[:, 1:] & found.agree[:, :-1])
         same = (found.rising[1:] == found.rising[:-1]) & (both < MAJORITY / 2)
@@ -150,7 +157,7 @@ def _supported(poll: _Poll, found: _Boundaries) -> _Boundaries:
         bad[:-1] |= same
         if not bad.any():
             return found
-        found = _without(poll, found, bad, found.support)
+        found = _without(poll, found, bad, found.support - found.dissent)
 
 
 def _strength(poll: _Poll, found: _Boundaries) -> Array:
