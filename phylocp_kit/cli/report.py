@@ -3,17 +3,15 @@
 Each option is a keyword of `workflows.outputs.output_options`, and defaults to ``None``.
 """
 
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
+from phylocp_kit.cli import common
 
-def _option(flag: str, metavar: str, text: str, **more: Any) -> Any:
-    return typer.Option(
-        flag, metavar=metavar, help=text, rich_help_panel="Output", show_default=False, **more
-    )
-
+_option = partial(common.option, "Output")
 
 MinLength = Annotated[
     int | None,

@@ -18,6 +18,7 @@ from phylocp_kit.results.regions import Region
 from phylocp_kit.results.segmentation import Segment
 
 _MOST_ROWS = 2000
+_PLUGIN_KEYS = ("kind", "class", "distribution", "version")
 _MOST_PARTS = 16
 _SITES_A_PART = 5000
 
@@ -40,24 +41,24 @@ def _parts(
     ]
 
 
-def _count_rows(posterior: Posterior, found: Diagnostics) -> list[list[str]]:
-    """For the likeliest values of k, what the sampler says of each."""
-
-    def cell(value: float | None, style: str) -> str:
-        return "" if value is None else format(value, style)
-
-    shares, evidence = posterior.change_count_probabilities, posterior.log_evidence_by_count
-    return [
-        [
-            str(k),
-            summary.probability(shares[k]),
-            cell(evidence.get(k), ",.2f"),
-            cell(found.log_evidence_sd.get(k), ".2f"),
-            cell(found.ess_by_count.get(k), ",.0f"),
-            cell(max(found.geweke_by_count.get(k, {}).values(), key=abs, default=None), ".1f"),
-        ]
-        for k in sorted(sorted(shares, key=lambda k: -shares[k])[:12])
-    ]
+def _by_count(posterior: Posterior, found: Diagnostics) -> dict[str, list[str]]:
+    """The columns of a table of the likeliest values of k, where the sampler has them."""
+    shares = posterior.change_count_probabilities
+    counts = sorted(sorted(shares, key=lambda k: -shares[k])[:12])
+    scores = {k: max(each.values(), key=abs) for k, each in found.geweke_by_count.items()}
+    columns = {
+        "k": list(map(str, counts)),
+        "Probability": [summary.probability(shares[k]) for k in counts],
+    }
+    for name, values, style in [
+        ("Log evidence", posterior.log_evidence_by_count, ",.2f"),
+        ("SD of log evidence", found.log_evidence_sd, ".2f"),
+        ("Effective draws", found.ess_by_count, ",.0f"),
+        ("Largest Geweke Z", scores, ".1f"),
+    ]:
+        if values:
+            columns[name] = [format(values[k], style) if k in values else "" for k in counts]
+    return columns
 
 
 def _command(info: Mapping[str, Any]) -> str:
@@ -72,7 +73,12 @@ def _command(info: Mapping[str, Any]) -> str:
 def _provenance(info: Mapping[str, Any]) -> dict[str, str]:
     entries = {key.replace("_", " "): value for key, value in info.get("settings", {}).items()}
     entries |= {"sampler's details": info.get("sampler"), "fitted": info.get("fitted")}
-    entries |= {key: info.get(key) for key in ("seed", "plugins", "versions")}
+    entries |= {key: info.get(key) for key in ("seed", "versions")}
+    entries["plugins"] = [
+        " ".join(str(plugin[key]) for key in _PLUGIN_KEYS if plugin.get(key))
+        for plugin in info.get("plugins") or ()
+        if isinstance(plugin, dict) and plugin.get("distribution") != "phylocp-kit"
+    ]
     entries |= {f"{role} file": file for role, file in info.get("inputs", {}).items()}
     return {key: summary.shown(item) for key, item in entries.items() if item or item == 0}
 
@@ -119,7 +125,7 @@ def render_page(
         empty_columns=int(np.count_nonzero(coverage < 2)),
         diagnostics=diagnostics,
         sampler_charts=catalogue.sampler_charts(posterior, diagnostics),
-        count_rows=_count_rows(posterior, diagnostics),
+        by_count=_by_count(posterior, diagnostics),
         command=_command(posterior.info),
         provenance=_provenance(posterior.info),
     )

@@ -45,7 +45,8 @@ def counts_chart(record: Record) -> Chart:
         Line(*chart.steps(edges, prior), chart.ORANGE, "Prior", 2.2),
     ]
     x = chart.linear_axis(_K, edges[0], edges[-1], 7, whole=True)
-    y = chart.height_axis("Probability", prior, posterior)
+    label = "Probability" if size == 1 else f"Probability, in bins of {size:,}"
+    y = chart.height_axis(label, prior, posterior)
     return Chart("The prior and the posterior of the number of changes", x, y, marks)
 
 
@@ -96,9 +97,10 @@ def _density(values: NDArray[Any], grid: Array) -> Array:
     """A kernel estimate on the log scale, so that no mass falls below zero."""
     logs = np.log(np.quantile(values, (np.arange(500) + 0.5) / 500))
     spread = min(logs.std(), (logs[375] - logs[125]) / 1.34)
-    width = max(0.9 * spread * len(values) ** -0.2, (grid[1] - grid[0]) / np.exp(logs[250]))
-    kernels = np.exp(-0.5 * ((np.log(grid)[:, None] - logs) / width) ** 2)
-    return np.asarray(kernels.mean(axis=1) / (width * np.sqrt(2 * np.pi) * grid))
+    least = max(0.9 * spread * len(values) ** -0.2, (grid[1] - grid[0]) / np.exp(logs[250]))
+    widths = np.maximum(least, 2 * np.gradient(logs))  # wider in the tails, where draws are few
+    kernels = np.exp(-0.5 * ((np.log(grid)[:, None] - logs) / widths) ** 2) / widths
+    return np.asarray(kernels.mean(axis=1) / (np.sqrt(2 * np.pi) * grid))
 
 
 def densities_chart(draws: Draws, name: str) -> Chart:

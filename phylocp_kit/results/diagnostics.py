@@ -65,6 +65,8 @@ def _kish(weights: Array) -> float:
 
 
 def _of_weighted_sample(record: "Record") -> Diagnostics:
+    if "run_counts" in record.statistics and "weighted_counts" not in record.statistics:
+        return Diagnostics()  # draws resampled from particles would pass for independent ones
     counts = record.statistics.get("weighted_counts", record.draws.counts)
     weights = record.statistics.get("weighted_weights", record.draws.weights)
     by_count = {k: _kish(weights[counts == k]) for k in np.unique(counts).tolist()}

@@ -33,7 +33,7 @@ _STATISTICS = "statistics_"
 _PAIRED_STATISTICS = {"run_counts": "run_log_evidence", "weighted_counts": "weighted_weights"}
 _INFO_TYPES = {
     **dict.fromkeys(("versions", "settings", "sampler", "fitted", "inputs", "summary"), dict),
-    **dict.fromkeys(("warnings", "notes", "command"), list),
+    **dict.fromkeys(("warnings", "notes", "command", "plugins"), list),
 }
 
 
@@ -127,7 +127,7 @@ def _record(header: dict[str, Any], arrays: Arrays) -> Record:
     _require(type(n_chains) is int and n_chains >= 0, "the number of chains is not a count")
     _require(len(draws.counts) % max(n_chains, 1) == 0, "the chains differ in length")
     probabilities, prior, log_evidences = (_by_count(arrays, name, m) for name in _BY_COUNT)
-    _require(abs(sum(probabilities.values()) - 1) < 1e-3, "P(k) does not sum to 1")
+    _require(0 < sum(probabilities.values()) < 1.001, "P(k) is not a probability")
     info = dict(header["info"])
     for key in info.keys() & _INFO_TYPES.keys():
         _require(isinstance(info[key], _INFO_TYPES[key]), f"{key} has the wrong type")

@@ -47,7 +47,13 @@ def shown(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.4g}"
     if isinstance(value, Mapping):
-        return "; ".join(f"{printable(key)}: {shown(item)}" for key, item in value.items())
+        items = [
+            f"{printable(key)} ({shown(item)})"
+            if isinstance(item, Mapping)
+            else f"{printable(key)}: {shown(item)}"
+            for key, item in value.items()
+        ]
+        return "; ".join(items)
     if isinstance(value, list | tuple):
         items = [shown(item) for item in value]
         return ", ".join(items if len(items) <= 20 else [*items[:10], "...", *items[-3:]])
@@ -68,10 +74,11 @@ def headline(record: "Record", segments: Sequence[Segment]) -> str:
         return f"The rate may change {along}, but no boundary is clear enough to report."
     verb = "changes" if none < 0.05 else "probably changes"
     if len(segments) > _LISTED_CHANGES + 1:
-        rates = [segment.rate for segment in segments]
+        slow, *_, fast = sorted(segments, key=lambda segment: segment.rate)
         return (
-            f"The rate {verb} {along}: they fall into {len(segments):,} segments, with rates from "
-            f"{number(min(rates))} to {number(max(rates))}."
+            f"The rate {verb} {along}: over {len(segments):,} segments, it ranges from "
+            f"{number(slow.rate)} (at {site_range(slow.start, slow.end)}) to "
+            f"{number(fast.rate)} (at {site_range(fast.start, fast.end)})."
         )
     steps = [
         f"{'rises' if after.rate > before.rate else 'falls'} to {number(after.rate)} "

@@ -49,7 +49,7 @@ class OutputFolder:
                 f"{self.path} already holds results ({taken[0]}). Choose another folder, or "
                 "replace them with --force (in Python, force=True)"
             )
-        self._earlier = self._listed_files()
+        self.earlier = self._listed_files()
 
     @contextmanager
     def _explaining(self) -> Iterator[None]:
@@ -110,7 +110,7 @@ class OutputFolder:
 
     def remove_stale(self) -> None:
         """Remove the files that an earlier run listed and this one has not yet written."""
-        for name in self._earlier.difference(self._names):
+        for name in self.earlier.difference(self._names):
             with suppress(OSError, ValueError):
                 (self.path / name).unlink()
 

@@ -21,7 +21,7 @@ from phylocp_kit.errors import InputError
 from phylocp_kit.io.annotations import checked_regions
 from phylocp_kit.io.coordinates import Coordinates
 from phylocp_kit.io.exports import bed, partitions, tables, traces
-from phylocp_kit.report.catalogue import PLOT_FORMATS, PLOT_NAMES
+from phylocp_kit.report.catalogue import PLOT_FORMATS, PLOT_NAMES, is_monte_carlo
 from phylocp_kit.report.page import render_page
 from phylocp_kit.results import summary
 from phylocp_kit.results.posterior import Posterior
@@ -155,7 +155,7 @@ def _summary(posterior: Posterior, segments: Sequence[Segment]) -> dict[str, Any
         "log_evidence_by_count": posterior.log_evidence_by_count,
         **posterior.info,
         "summary": chosen,
-        "diagnostics": diagnostics,
+        "diagnostics": diagnostics if is_monte_carlo(posterior._record) else None,
     }
 
 
@@ -212,7 +212,12 @@ def rewrite_outputs(result: Path, path: Path | None, *, force: bool, **given: An
     path = source.parent if path is None else path
     in_place = os.path.realpath(path / POSTERIOR) == os.path.realpath(source)
     names = [name for name in _file_names(options) if not (in_place and name == POSTERIOR)]
-    return write_outputs(posterior, OutputFolder(path, names, force=force), options)
+    folder = OutputFolder(path, names, force=force)
+    if in_place:
+        for name in sorted(folder.earlier):
+            if name.endswith(".npz"):  # a checkpoint still belongs to this result
+                folder.file(name)
+    return write_outputs(posterior, folder, options)
 
 
 def write_results(

@@ -77,7 +77,8 @@ def test_a_file_of_version_1_still_opens():
         assert posterior.diagnostics().acceptance_rate == file["statistics_accepted"].mean()
     assert (posterior.alignment.names, posterior.n_sites) == (("a", "b", "c", "d"), 80)
     assert posterior.info["settings"]["sampler"].startswith("PMMH")
-    assert len(posterior.segments()) == 2
+    assert posterior.change_count_probabilities == pytest.approx({0: 0, 1: 0.55, 2: 0.45})
+    assert posterior.draws(1).rate.shape == (66, 2)
 
 
 def test_a_failed_save_keeps_the_old_file(saved):
