@@ -147,7 +147,7 @@ def find(kind: str | None, name: str) -> Entry:
             f"The {what}s are {', '.join(known)}"
         )
     if len(kinds := sorted({entry.kind for entry in found})) > 1:
-        raise InputError(f"{name!r} names a {' and a '.join(kinds)}; say which kind is meant")
+        raise InputError(f"{name!r} names a {' and a '.join(kinds)}; say which with --kind")
     if len(found) > 1:
         raise InputError(
             f"the {kinds[0]} name {name!r} is claimed by "
@@ -167,9 +167,6 @@ def plugin(kind: str, name: str) -> type[Any]:
         As ``phylocp plugins`` lists it. Case does not matter, nor ``_`` against ``-``.
     """
     return find(kind, name).load()
-
-
-plugin_class = plugin  # inside the package, where `plugin` would read as an instance
 
 
 def kind_of(cls: object) -> str | None:
@@ -277,10 +274,7 @@ def _value(cls: type, option: Option, text: str | None, inner: list[str]) -> Any
         default = option.default()
         if not attrs.has(type(default)):
             raise _refusal(cls, f"{option.name} holds nothing with options of its own")
-        kept = {
-            name: getattr(default, o.field.name) for name, o in options_of(type(default)).items()
-        }
-        return _construct(type(default), kept | parse_options(type(default), ",".join(inner)))
+        return evolve(default, **parse_options(type(default), ",".join(inner)))
     if wanted := " or ".join(filter(None, map(in_words, option.alternatives))):
         raise _refusal(cls, f"{option.name} must be {wanted}, not {text!r}")
     raise _refusal(cls, f"{option.name} can be set only from Python")
@@ -296,9 +290,16 @@ def _construct(cls: type, values: dict[str, Any]) -> Any:
         raise _refusal(cls, str(error.args[0] if error.args else error)) from error
 
 
+def evolve(current: Any, /, **changes: Any) -> Any:
+    """A copy with other options. Whatever its validators refuse is an `InputError`."""
+    options = options_of(type(current)).items()
+    kept = {name: getattr(current, option.field.name) for name, option in options}
+    return _construct(type(current), kept | changes)
+
+
 def _create(kind: str, text: str, defaults: dict[str, Any]) -> tuple[Any, set[str]]:
     name, _, options = text.partition(":")
-    cls = plugin_class(kind, name)
+    cls = plugin(kind, name)
     given = parse_options(cls, options)
     return _construct(cls, defaults | given), set(given)
 

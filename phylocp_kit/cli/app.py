@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from phylocp_kit._version import __version__
-from phylocp_kit.cli import report, run, simulate
+from phylocp_kit.cli import plugins, report, run, simulate
 
 app = typer.Typer(
     add_completion=False,
@@ -35,3 +35,4 @@ app.command()(simulate.demo)
 app.command()(run.run)
 app.command()(report.report)
 app.command()(simulate.simulate)
+app.add_typer(plugins.app, name="plugins")
