@@ -26,6 +26,7 @@ cdef extern from "routines.h" nogil:
         double stay, jump
         const double* weights
         const double* emissions
+        const double* jumps
 
     ctypedef struct Notes:
         double* hazards

@@ -21,7 +21,8 @@ static TARGET double V(forward_linear)(const Chain *chain, double *state, const 
     double sum = state[chain->n_nodes], product = 1, logarithm = 0;
     for (int64_t site = 0; site < n_sites; site++) {
         const vec *emissions = (const vec *)chain->emissions + patterns[site] * n;
-        double stay = sum > 0 ? chain->stay / sum : 0, jump = sum > 0 ? chain->jump : 1;
+        double jump = sum == 0 ? 1 : chain->jumps ? chain->jumps[site] : chain->jump;
+        double stay = sum > 0 ? (1 - jump) / sum : 0;
         vec sums = V(all)(0);
         if (notes) {
             vec *hazards = (vec *)notes->hazards + site * n;

@@ -42,6 +42,7 @@ typedef struct {
     double stay, jump;       /* these three are logarithms for `forward_log` */
     const double *weights;   /* (nodes) */
     const double *emissions; /* (patterns, nodes) */
+    const double *jumps;     /* (sites) or NULL: each site's own `jump`, for `forward_linear` */
 } Chain;
 
 /* What a forward pass notes at each site for the way back. */

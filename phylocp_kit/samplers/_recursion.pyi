@@ -16,6 +16,7 @@ class Draws:
     def segments(self) -> tuple[_Integers, _Integers, _Integers]: ...
 
 class Recursion:
+    last: _Array
     def __init__(
         self,
         emissions: Emissions,
@@ -23,8 +24,9 @@ class Recursion:
         patterns: NDArray[np.int32],
         change_rate: float | None = None,
         max_changes: int | None = None,
+        jumps: _Array | None = None,
     ) -> None: ...
-    def forward(self, keep: bool = False) -> _Array: ...
+    def forward(self, keep: bool = False, before: _Array | None = None) -> _Array: ...
     def backward(
         self,
         shares: ArrayLike,
@@ -32,4 +34,5 @@ class Recursion:
         levels: Sequence[float] = (),
         group: int = 1,
         draws: Draws | None = None,
+        last: ArrayLike = 0.0,
     ) -> tuple[_Array, _Array, _Array, _Array]: ...

@@ -145,13 +145,17 @@ cdef class Recursion:
     """The recursion on one run of sites. Give either ``change_rate`` or ``max_changes``.
 
     ``patterns`` holds each site's row of ``emissions``; ``log_weights`` the nodes' prior masses.
+
+    A piece of a longer run has ``jumps``, each site's own probability of a change before it, none
+    below ``change_rate``. After `forward`, ``last`` is the law of its last site's node.
     """
 
     cdef Chain chain
     cdef bint plain
     cdef Emissions emissions
     cdef const double[:, ::1] table
-    cdef const double[::1] weights
+    cdef const double[::1] weights, jumps
+    cdef readonly object last
     cdef const int32_t[::1] patterns
     cdef double[:, ::1] checkpoints
     cdef Py_ssize_t block, n_blocks, size
@@ -159,7 +163,7 @@ cdef class Recursion:
 
     def __init__(
         self, Emissions emissions not None, log_weights, patterns, change_rate=None,
-        max_changes=None,
+        max_changes=None, jumps=None,
     ):
         cdef Py_ssize_t m = len(patterns), n_nodes = emissions.logs.shape[1]
         if len(log_weights) != n_nodes or not m or not (
@@ -178,6 +182,9 @@ cdef class Recursion:
         self.table = emissions.plain() if self.plain else emissions.logs
         self.weights = np.exp(log_weights) if self.plain else np.maximum(log_weights, -1e15)
         self.chain.emissions, self.chain.weights = &self.table[0, 0], &self.weights[0]
+        if jumps is not None and not (self.plain and len(jumps) == m):
+            raise ValueError("a piece needs a jump for each site, and no vanishing weight")
+        self.jumps, self.chain.jumps = jumps, NULL
         self.size = self.chain.n_layers * n_nodes
         self.block = max(32, <Py_ssize_t> sqrt(m) // 8)
         self.n_blocks = (m + self.block - 1) // self.block
@@ -187,18 +194,22 @@ cdef class Recursion:
         cdef Py_ssize_t first = block * self.block
         cdef Py_ssize_t count = min(self.block, self.patterns.shape[0] - first)
         pace(&self.spent, (0.5 if self.plain else 3.0) * count * self.size)
+        if self.jumps is not None:
+            self.chain.jumps = &self.jumps[first]
         return forward(&self.chain, state, &self.patterns[first], count, notes)
 
-    def forward(self, bint keep=False):
+    def forward(self, bint keep=False, before=None):
         """log p(x) as an array of one; or for each k, the log of C(m - 1, k) p(x | k).
 
-        ``keep`` prepares for `backward`.
+        ``keep`` prepares for `backward`. ``before`` is ``last`` of the piece before this one.
         """
         cdef Py_ssize_t width = self.size + self.chain.n_layers, block
         cdef double total = 0
         whole = aligned([width])
         whole[:] = 0 if self.plain else NEVER
         whole[self.size] = 0
+        if before is not None:
+            whole[:self.size], whole[self.size] = before, 1
         cdef double[::1] state = whole
         if keep:
             check_memory(
@@ -214,18 +225,23 @@ cdef class Recursion:
         offsets = self.emissions.offsets
         total += (np.bincount(self.patterns, minlength=len(offsets)) * offsets).sum()
         if self.plain:
+            self.last = whole[:self.size] / whole[self.size]
             return np.array([total])
         cells = whole[:self.size].reshape(self.chain.n_layers, self.chain.n_nodes)
         tops = cells.max(axis=1)
         return total + tops + np.log(np.exp(cells - tops[:, None]).sum(axis=1))
 
-    def backward(self, shares, functions, levels=(), Py_ssize_t group=1, Draws draws=None):
+    def backward(
+        self, shares, functions, levels=(), Py_ssize_t group=1, Draws draws=None, last=0.0
+    ):
         """Smooth, given each layer's posterior probability, and advance ``draws`` to site 0.
 
         Returns each site's probability of starting a segment, shape (m,); its expectation of each
         row of ``functions`` (rows, nodes), shape (rows, m); its quantiles at ``levels``, as
         positions among the nodes taken ``group`` at a time, shape (levels, m); and the expected
         number of segments at each node.
+
+        A piece that others follow has a share of 0, and gives its ``last`` site's posterior.
         """
         cdef Py_ssize_t m = self.patterns.shape[0], n = self.chain.n_nodes
         cdef Py_ssize_t width = self.size + self.chain.n_layers, block, first, count, i
@@ -237,7 +253,7 @@ cdef class Recursion:
         cdef double[:, ::1] noted = aligned([3, self.block * self.size])
         cdef Notes notes = Notes(&noted[0, 0], &noted[1, 0], &noted[2, 0])
         whole = aligned([width])
-        whole[:self.size], whole[self.size:] = 0, shares
+        whole[:self.size], whole[self.size:] = last, shares
         cdef double[::1] behind = whole
         if self.checkpoints is None:
             raise ValueError("run forward(keep=True) first")
@@ -257,5 +273,6 @@ cdef class Recursion:
                         find_quantiles(&marginals[i * n], n, group, wanted, &places[0, first + i], m)
                     if draws is not None:
                         draws.step(&self.chain, &notes, i, first + i)
-        changes[0] = 0
+        if self.jumps is None:
+            changes[0] = 0
         return changes.base.clip(0, 1), means.base, places.base, usage.base
