@@ -92,6 +92,11 @@ class Chart:
     """Of the plotting area, in pixels."""
 
     @property
+    def gutter(self) -> int:
+        """The characters that the y ticks need, and enough that most charts line up."""
+        return max([4, *(len(label) for _, label in self.y.ticks)])
+
+    @property
     def overhang(self) -> int:
         """The characters of text that may reach past the right edge."""
         return max((len(text.text) for text in self.texts if text.room is None), default=0)

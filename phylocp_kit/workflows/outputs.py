@@ -166,7 +166,7 @@ def _write_exports(
         name = options.reference or posterior.alignment.names[0]
         reference = Coordinates.of(posterior.alignment, name, options.origin)
         if "bed" in options.export:
-            folder.write(EXPORT_FILES["bed"], bed.bed_lines(segments, reference))
+            folder.write(EXPORT_FILES["bed"], bed.bed_lines(posterior, segments, reference))
         if "bedgraph" in options.export:
             folder.write(EXPORT_FILES["bedgraph"], bed.bedgraph_lines(posterior, reference))
     if "tracer" in options.export:

@@ -93,10 +93,10 @@ def test_a_huge_result_makes_a_small_page():
 
 
 @pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
-@pytest.mark.parametrize("n_sites", [100, 130_000])
-def test_in_chromium_wide_and_narrow_nothing_overlaps_or_runs(n_sites, tmp_path):
+@pytest.mark.parametrize(("n_sites", "scale"), [(100, 1e-4), (130_000, 1)])
+def test_in_chromium_wide_and_narrow_nothing_overlaps_or_runs(n_sites, scale, tmp_path):
     changes = range(n_sites // 12, n_sites - 11, n_sites // 12)
-    rates = np.resize([0.2, 2.0], len(changes) + 1)
+    rates = scale * np.resize([0.2, 2.0], len(changes) + 1)
     page = page_of(
         nasty(n_sites, changes=changes, rates=rates), [Region("a gene", 0, n_sites // 2)]
     )

@@ -34,6 +34,7 @@ def test_effective_size_agrees_with_arviz(arviz):
                 assert chains.effective_size(some) == pytest.approx(arviz.ess(some), rel=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore:divide by zero:RuntimeWarning:arviz")
 def test_r_hat_agrees_with_arviz(arviz):
     for values in examples():
         if values.shape[1] > 5:

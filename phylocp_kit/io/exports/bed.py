@@ -3,25 +3,41 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from phylocp_kit.io.coordinates import Coordinates
 from phylocp_kit.results.posterior import Posterior
 from phylocp_kit.results.segmentation import Segment
 
+_LONG_HOLE = 100
 
-def bed_lines(segments: Sequence[Segment], reference: Coordinates) -> Iterator[str]:
-    """One line for each segment with a base in the reference; the fastest scores 1000."""
+
+def _informative(posterior: Posterior, reference: Coordinates) -> NDArray[np.bool_]:
+    """For each base of the reference, whether its column says anything about the rate."""
+    return posterior.alignment.coverage[reference.columns] > 1
+
+
+def bed_lines(
+    posterior: Posterior, segments: Sequence[Segment], reference: Coordinates
+) -> Iterator[str]:
+    """The segments, less any long stretch with nothing aligned. The fastest scores 1000."""
+    empty = ~_informative(posterior, reference)
+    holes = np.flatnonzero(np.diff(empty, prepend=False, append=False)).reshape(-1, 2)
+    holes = holes[holes[:, 1] - holes[:, 0] >= _LONG_HOLE] + reference.offset
     fastest = max(segment.rate for segment in segments)
     for number, segment in enumerate(segments, 1):
-        start, end = reference.position(segment.start), reference.position(segment.end)
-        if end > start:
-            score = round(1000 * segment.rate / fastest)
-            yield f"{reference.chromosome}\t{start}\t{end}\tsegment_{number}\t{score}\n"
+        first, last = reference.position(segment.start), reference.position(segment.end)
+        inside = holes[(holes[:, 1] > first) & (holes[:, 0] < last)].clip(first, last)
+        edges = [first, *inside.ravel().tolist(), last]
+        score = round(1000 * segment.rate / fastest)
+        for start, end in zip(edges[::2], edges[1::2], strict=True):
+            if end > start:
+                yield f"{reference.chromosome}\t{start}\t{end}\tsegment_{number}\t{score}\n"
 
 
 def bedgraph_lines(posterior: Posterior, reference: Coordinates) -> Iterator[str]:
     """The mean rate to four digits, without the columns that say nothing about it."""
-    kept = np.flatnonzero(posterior.alignment.coverage[reference.columns] > 1)
+    kept = np.flatnonzero(_informative(posterior, reference))
     rates = posterior.mean_rate[reference.columns[kept]]
     start = end = -1
     value = ""

@@ -17,7 +17,7 @@ def with_reference(reference, other="ACGTACGTACGT"):
 def test_bed_counts_the_references_bases_and_not_the_columns():
     posterior = with_reference("-AC---GNT--A")
     placed = Coordinates.of(posterior.alignment, "ref", "chr2:1,001")
-    assert list(bed_lines(posterior.segments(), placed)) == [
+    assert list(bed_lines(posterior, posterior.segments(), placed)) == [
         "chr2\t1000\t1002\tsegment_1\t250\n",
         "chr2\t1002\t1006\tsegment_3\t500\n",
     ]
@@ -39,7 +39,7 @@ def test_every_base_gets_its_own_columns_segment_and_rate(reference, other):
         return [(base, row[3]) for row in rows for base in range(int(row[1]), int(row[2]))]
 
     numbers = np.searchsorted([4, 6], columns, side="right")
-    assert by_base(bed_lines(posterior.segments(), placed)) == [
+    assert by_base(bed_lines(posterior, posterior.segments(), placed)) == [
         (base, f"segment_{number + 1}") for base, number in enumerate(numbers)
     ]
     assert by_base(bedgraph_lines(posterior, placed)) == [
@@ -66,3 +66,15 @@ def test_an_ordinary_name_keeps_its_first_word():
 def test_a_bad_origin_is_refused(origin):
     with pytest.raises(cp.InputError, match="origin"):
         Coordinates.of(with_reference("A" * 12).alignment, "ref", origin)
+
+
+def test_a_segment_does_not_run_across_a_long_unaligned_stretch():
+    other = "A" * 10 + "-" * 99 + "A" * 11 + "-" * 100 + "A" * 30 + "-" * 150
+    alignment = cp.Alignment.from_dict({"ref": "A" * 400, "other": other})
+    posterior = from_lists(alignment, [[230, 300]], [[1.0, 4.0, 2.0]])
+    lines = bed_lines(posterior, posterior.segments(), Coordinates.of(alignment, "ref"))
+    assert [line.split()[1:4] for line in lines] == [
+        ["0", "120", "segment_1"],
+        ["220", "230", "segment_1"],
+        ["230", "250", "segment_2"],
+    ]
