@@ -12,6 +12,8 @@ import pytest
 
 import phylocp_kit as cp
 from phylocp_kit import registry
+from phylocp_kit.models.spec import parse_model
+from phylocp_kit.workflows.choices import choose_sampler
 from tests.plugins.distributions import MODEL
 from tests.plugins.distributions import install as install
 
@@ -225,3 +227,20 @@ def test_a_result_records_its_plugins(install):
     found = [(record["distribution"], record["version"]) for record in posterior.info["plugins"]]
     assert found == [("mine", "1.2"), ("phylocp-kit", cp.__version__)]
     assert np.isfinite(posterior.log_evidence)
+
+
+def test_a_plugins_own_validator_is_bad_input_wherever_the_value_comes_from(install):
+    @cp.register("picky")
+    @attrs.frozen
+    class Picky(cp.JukesCantor):
+        kappa: float = attrs.field(default=2.0, validator=attrs.validators.gt(1))
+
+    @cp.register("picky")
+    @attrs.frozen
+    class PickySampler(cp.Exact):
+        iterations: int = attrs.field(default=2, validator=attrs.validators.gt(1))
+
+    with pytest.raises(cp.InputError, match="'kappa' must be > 1"):
+        parse_model("picky{0.5}")
+    with pytest.raises(cp.InputError, match="'iterations' must be > 1"):
+        choose_sampler("picky", iterations=1)

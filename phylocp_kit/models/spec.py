@@ -119,7 +119,7 @@ def _with_numbers(model: Any, fields: list[str], numbers: list[float]) -> Substi
     else:
         wanted = f"the numbers {', '.join(fields)}" if fields else "no numbers"
         raise InputError(f"{type(model).__name__} takes {wanted} in braces, not {len(numbers)}")
-    filled: SubstitutionModel = attrs.evolve(model, **values)
+    filled: SubstitutionModel = registry.evolve(model, **values)
     return filled
 
 
@@ -155,7 +155,7 @@ def _with_frequencies(spec: ModelSpec, kind: str, numbers: list[float] | None) -
     if not (attrs.has(type(model)) and "frequencies" in attrs.fields_dict(type(model))):
         raise InputError(f"{type(model).__name__} has no field `frequencies` for +{kind} to set")
     if numbers is not None:
-        model = attrs.evolve(model, frequencies=tuple(numbers))
+        model = registry.evolve(model, frequencies=tuple(numbers))
     free = (*spec.free, "frequencies") if kind == "FO" and numbers is None else spec.free
     return attrs.evolve(spec, model=model, free=free, count_frequencies=numbers is None)
 

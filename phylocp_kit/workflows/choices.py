@@ -91,9 +91,9 @@ def choose_sampler(text: str, **flags: Any) -> Sampler:
 def _with_option(sampler: Any, name: str, value: Any) -> Any:
     fields = attrs.fields_dict(type(sampler)) if attrs.has(type(sampler)) else {}
     if name in fields:
-        return attrs.evolve(sampler, **{name: value})
+        return registry.evolve(sampler, **{name: value})
     for inner in fields:
         part = getattr(sampler, inner)
         if isinstance(part, Sampler) and (changed := _with_option(part, name, value)) is not None:
-            return attrs.evolve(sampler, **{inner: changed})
+            return registry.evolve(sampler, **{inner: changed})
     return None
