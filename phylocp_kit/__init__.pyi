@@ -38,12 +38,18 @@ from .results.hpd import HPD as HPD
 from .results.posterior import Posterior as Posterior
 from .results.segmentation import Segment as Segment
 from .results.storage import load as load
+from .samplers.abc.abc_smc import ABCSMC as ABCSMC
+from .samplers.abc.pmmh_abc import PMMHABC as PMMHABC
 from .samplers.exact import Exact as Exact
 from .samplers.pmmh import PMMH as PMMH
 from .samplers.smc import SMC as SMC
 from .simulation import simulate as simulate
 from .workflows.analysis import analyze as analyze
+from .workflows.batch.run import BatchResult as BatchResult
+from .workflows.batch.run import batch as batch
 from .workflows.outputs import write_results as write_results
+from .workflows.scan.run import ScanResult as ScanResult
+from .workflows.scan.run import scan as scan
 
 __version__: str
 from .kernels.native import NativeKernel as NativeKernel

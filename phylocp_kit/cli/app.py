@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from phylocp_kit._version import __version__
-from phylocp_kit.cli import plugins, report, run, simulate
+from phylocp_kit.cli import batch, plugins, report, run, scan, simulate
 
 app = typer.Typer(
     add_completion=False,
@@ -33,6 +33,8 @@ def _main(
 
 app.command()(simulate.demo)
 app.command()(run.run)
+app.command()(scan.scan)
+app.command()(batch.batch)
 app.command()(report.report)
 app.command()(simulate.simulate)
 app.add_typer(plugins.app, name="plugins")

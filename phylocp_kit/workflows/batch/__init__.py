@@ -1,0 +1,1 @@
+"""Many loci, each analysed by itself."""

@@ -1,0 +1,94 @@
+"""Analysing the loci that are not yet finished, and noting each on disk as it is."""
+
+import json
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor, Executor
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import Any
+
+from phylocp_kit._files import atomic_path
+from phylocp_kit.data._wording import quoted
+from phylocp_kit.errors import InputError
+from phylocp_kit.interfaces import Progress
+from phylocp_kit.workflows.batch.loci import Loci, fingerprint
+from phylocp_kit.workflows.batch.pool import Task, outcomes
+from phylocp_kit.workflows.batch.tables import safe_names
+from phylocp_kit.workflows.batch.task import Settings, analyze_locus, cause_of
+from phylocp_kit.workflows.resuming import WorkFolder
+
+JOURNAL = "finished.jsonl"
+_POSTERIORS = "posteriors"
+_DIED = "its worker died, as it would on running out of memory or on a crash in a plugin"
+
+
+def _read(path: Path) -> dict[str, dict[str, Any]]:
+    records = {}
+    with suppress(FileNotFoundError), path.open("rb") as file:
+        for line in file:
+            with suppress(ValueError, TypeError):  # a kill may have cut the line off
+                name, record = json.loads(line)
+                records[name] = dict(record)
+    return records
+
+
+def remove_posteriors(work: WorkFolder) -> None:
+    """Remove those that the run in this folder saved, and no other file."""
+    for record in _read(work.path / JOURNAL).values():
+        if isinstance(name := record.get("posterior"), str):
+            (work.path.parent / _POSTERIORS / Path(name).name).unlink(missing_ok=True)
+
+
+class Journal:
+    """``records`` has each locus's. Failures are not kept on disk, so resuming tries them again."""
+
+    def __init__(self, work: WorkFolder, loci: Loci) -> None:
+        self._path, self._loci = work.path / JOURNAL, loci
+        self.records = _read(self._path)
+        self._hashes: dict[str, str] = {}
+        names = set(loci.names)
+        for name, record in self.records.items():
+            if name not in names:
+                raise work.refusal(f"the list of loci, which had {quoted(name)},")
+            if fingerprint(loci.inputs(name)) != record.get("sha256"):
+                raise work.refusal(f"the alignment or the tree of {quoted(name)}")
+        # A name that is taken keeps its file, whichever loci are added.
+        kept = [Path(r["posterior"]).stem for r in self.records.values() if "posterior" in r]
+        self._missing = [name for name in loci.names if name not in self.records]
+        self._file_names = safe_names(self._missing, taken=kept)
+
+    def _tasks(self, settings: Settings) -> Iterator[Task]:
+        for name in self._missing:
+            try:
+                inputs = self._loci.inputs(name)
+            except InputError as error:
+                self.records[name] = {"error": str(error)}
+            else:
+                self._hashes[name] = fingerprint(inputs)
+                yield name, (inputs, settings)
+
+    def _add(self, name: str, record: dict[str, Any], posterior: bytes | None) -> None:
+        record = self.records[name] = record | {"sha256": self._hashes[name]}
+        if posterior is not None:
+            record["posterior"] = f"{_POSTERIORS}/{self._file_names[name]}.npz"
+            path = self._path.parent.parent / record["posterior"]
+            path.parent.mkdir(exist_ok=True)
+            with atomic_path(path) as temporary:
+                temporary.write_bytes(posterior)
+        if "error" not in record:
+            with self._path.open("a") as file:
+                file.write("\n" + json.dumps([name, record]))
+
+    def fill(
+        self, settings: Settings, workers: int, executor: Executor | None, report: Progress
+    ) -> None:
+        """Analyse every locus that has no record."""
+        total, workers = len(self._loci.names), max(min(workers, len(self._missing)), 1)
+        report("Loci", len(self.records), total)
+        with closing(outcomes(analyze_locus, self._tasks(settings), workers, executor)) as finished:
+            for name, outcome in finished:
+                if isinstance(outcome, BaseException):
+                    cause = _DIED if isinstance(outcome, BrokenExecutor) else cause_of(outcome)
+                    outcome = {"error": cause}, None
+                self._add(name, *outcome)
+                report("Loci", len(self.records), total)

@@ -1,0 +1,176 @@
+"""`batch`, from its arguments to its files."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from phylocp_kit import registry
+from phylocp_kit._checks import instance, whole_number
+from phylocp_kit._files import StrPath
+from phylocp_kit._version import __version__
+from phylocp_kit.data._wording import listed
+from phylocp_kit.errors import InputError, ResultWarning, note
+from phylocp_kit.interfaces import Progress, Sampler, TopApproximation
+from phylocp_kit.io.exports.partitions import nexus_partitions, raxml_partitions
+from phylocp_kit.priors import Distribution, Gamma, Prior
+from phylocp_kit.priors import _text as prior_text
+from phylocp_kit.results.segmentation import Segment
+from phylocp_kit.samplers.exact import Exact
+from phylocp_kit.workflows.analysis import DEFAULT_MODEL
+from phylocp_kit.workflows.arguments import AnyModel, count_workers, model_and_tree
+from phylocp_kit.workflows.batch import tables
+from phylocp_kit.workflows.batch.journal import JOURNAL, Journal, remove_posteriors
+from phylocp_kit.workflows.batch.loci import Alignments, Loci, Trees
+from phylocp_kit.workflows.batch.task import Settings
+from phylocp_kit.workflows.folder import OutputFolder
+from phylocp_kit.workflows.resuming import WorkFolder
+
+WORK = ".batch"
+_TABLES = ("loci.tsv", "segments.tsv")
+_PARTITIONS = ("partitions.nex", "partitions.txt")
+
+
+@attrs.frozen
+class BatchResult:
+    """What `batch` found and wrote."""
+
+    files: Mapping[str, Path]
+    """Each file by its name, such as ``"loci.tsv"``."""
+    segments: Mapping[str, tuple[Segment, ...]] = attrs.field(repr=False)
+    """Those of each locus that was analysed, in the locus's own 0-based sites."""
+    failures: Mapping[str, str]
+    """The cause for each locus that was not."""
+
+
+def batch(
+    alignments: Alignments,
+    output: StrPath,
+    *,
+    tree: Trees = None,
+    loci: str | Iterable[str] | None = None,
+    format: str | None = None,
+    drop_unmatched: bool = False,
+    model: AnyModel = DEFAULT_MODEL,
+    changes: Any = None,
+    rate: Distribution | None = None,
+    top: TopApproximation | None = None,
+    sampler: Sampler | None = None,
+    seed: int = 1,
+    min_length: int = 1,
+    merge: int | None = None,
+    keep_posteriors: bool = False,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    resume: bool = False,
+    force: bool = False,
+    progress: Progress | None = None,
+) -> BatchResult:
+    """Run `analyze` on each of many loci, and write tables over them all: ``phylocp batch``.
+
+    A locus that fails stops no other: it is in the result's ``failures``, with a `ResultWarning`.
+
+    Parameters
+    ----------
+    alignments
+        Files or folders of them; a mapping from names to files or alignments; or one file or
+        `Alignment` whose charsets are the loci.
+    output
+        The folder for the results.
+    tree
+        One tree for all, or its file. For a tree each: a mapping from the loci's names, a folder,
+        or a path with ``{locus}`` in it. By default that of the model's or each alignment's file.
+    loci
+        Only these names, in which ``*`` and ``?`` are wildcards.
+    format
+        As in `read_alignment`.
+    drop_unmatched, model, changes, rate, top, sampler, seed
+        As in `analyze`, for each locus by itself. The model may also be a file.
+    min_length
+        As in `Posterior.segments`.
+    merge
+        For charsets: pool segments of like rate, across loci, into at most this many partitions.
+    keep_posteriors
+        Save each locus's posterior in the folder ``posteriors``.
+    workers, executor
+        How many loci to work on at once, and where: by default all cores, in processes made for
+        the run; or a `concurrent.futures.Executor` or Dask client, whose workers need no access
+        to the files. Neither changes the result.
+    resume, force
+        Analyse only the loci that are new, unfinished or failed; or start again.
+    progress
+        As in `Sampler.sample`.
+    """
+    spec, model_tree = model_and_tree(model)
+    Prior(range(1) if changes is None else changes, rate or Gamma(1, 1))  # refuses bad ones
+    instance(sampler := Exact() if sampler is None else sampler, Sampler, "sampler")
+    if top is not None:
+        instance(top, TopApproximation, "top")
+    seed, min_length = whole_number(seed, "seed"), whole_number(min_length, "min_length", 1)
+    settings = Settings(
+        spec, changes, rate, top, sampler, seed, format, drop_unmatched, min_length, keep_posteriors
+    )
+    described = {key: repr(value) for key, value in attrs.asdict(settings, recurse=False).items()}
+    described |= {"changes": prior_text(changes), "rate": prior_text(rate)}
+    count = count_workers(workers, executor)
+
+    found = Loci(alignments, model_tree if tree is None else tree, loci, format, drop_unmatched)
+    if merge is not None and whole_number(merge, "merge", 1) and found.whole is None:
+        raise InputError("--merge pools partitions, which only one alignment with charsets has")
+    names = [*_TABLES, *(_PARTITIONS if found.whole else ())]
+    folder = OutputFolder(output, names, force=force, resume=resume)
+    identity = {f"option {key}": text for key, text in described.items()}
+    work = WorkFolder(folder, WORK, identity, resume=resume, force=force)
+    if force:
+        remove_posteriors(work)
+    with work.in_use(progress_file=JOURNAL):
+        journal = Journal(work, found)
+        journal.fill(settings, count, executor, progress or (lambda stage, done, total: None))
+    records = {name: journal.records[name] for name in found.names}
+    failures = {name: record["error"] for name, record in records.items() if "error" in record}
+
+    folder.write("loci.tsv", tables.loci_table(records))
+    folder.write("segments.tsv", tables.segments_table(records, found.columns))
+    if found.whole is not None:
+        parts = tables.joint_partitions(records, found.columns, found.whole.n_sites, merge)
+        folder.write("partitions.nex", nexus_partitions(parts))
+        folder.write("partitions.txt", raxml_partitions(parts, found.whole.alphabet))
+    paths = folder.finish(
+        {
+            "n_loci": len(records),
+            "n_failed": len(failures),
+            "failures": failures,
+            "seed": seed,
+            "settings": described | {"merge": merge},
+            "versions": {"phylocp-kit": __version__},
+            "plugins": registry.origins(spec.model, top, sampler),
+            "loci": {name: _brief(record) for name, record in records.items()},
+            "identity": work.identity,
+        }
+    )
+    _point_to_messages(records)
+    segments = {
+        name: tuple(Segment(**values) for values in record["segments"])
+        for name, record in records.items()
+        if name not in failures
+    }
+    return BatchResult({path.name: path for path in paths}, segments, failures)
+
+
+def _brief(record: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: record[key] for key in ("sha256", "fitted", "posterior") if key in record}
+
+
+def _point_to_messages(records: tables.Records) -> None:
+    for key, verb in (("notes", "have notes"), ("warnings", "have warnings"), ("error", "failed")):
+        if names := [name for name, record in records.items() if record.get(key)]:
+            message = (
+                f"{len(names):,} of {len(records):,} loci {verb}: {listed(names)}. See loci.tsv"
+            )
+            if key == "notes":
+                note(message)
+            else:
+                warnings.warn(message, ResultWarning, stacklevel=3)

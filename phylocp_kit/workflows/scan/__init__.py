@@ -1,0 +1,1 @@
+"""Rate tracks along whole chromosomes."""

@@ -1,0 +1,70 @@
+"""Settling the parameters and the grid on a sample, and then sweeping all the sites."""
+
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+
+import attrs
+
+from phylocp_kit.errors import ResultWarning
+from phylocp_kit.samplers.grid import Axis
+from phylocp_kit.workflows.scan.parameters import Parameters, complete
+from phylocp_kit.workflows.scan.pieces import Jumps, Nodes
+from phylocp_kit.workflows.scan.quadrature import first_axis, refined
+from phylocp_kit.workflows.scan.sample import Sample
+from phylocp_kit.workflows.scan.sites import Sites
+from phylocp_kit.workflows.scan.sweep import Sweep, Workers
+from phylocp_kit.workflows.scan.tracks import Outputs
+
+_MOST_ADAPTATIONS = 10
+_MOST_SWEEPS = 5
+_MOST_NODES = 8192
+
+
+@attrs.frozen
+class Plan:
+    """All that is settled on the sample."""
+
+    parameters: Parameters
+    nodes: Nodes
+    axis: Axis
+    piece_size: Callable[[int], int]
+
+    @classmethod
+    def made(cls, given: Parameters, sample: Sample) -> "Plan":
+        """Fit what is open, and find a grid with room for longer segments than the sample's."""
+        parameters, nodes = complete(given, sample)
+        assert parameters.rate_prior is not None
+        plan = cls(parameters, nodes, first_axis(parameters.rate_prior), sample.piece_size)
+        for _ in range(_MOST_ADAPTATIONS):
+            axis = refined(plan.axis, sample.demand(*plan._on(plan.axis)), with_room=True)
+            if axis is plan.axis or len(axis) > _MOST_NODES:
+                break
+            plan = attrs.evolve(plan, axis=axis)
+        sample.release()
+        return plan
+
+    def _on(self, axis: Axis) -> tuple[Nodes, Jumps]:
+        assert self.parameters.change_rate is not None
+        jumps = Jumps.of(self.parameters.change_rate, axis.log_weights())
+        return attrs.evolve(self.nodes, rates=axis.values), jumps
+
+    def run(
+        self, folder: Path, sites: Sites, outputs: Outputs, workers: Workers
+    ) -> tuple[Sweep, Axis]:
+        """Sweep, and again on a finer grid if there are far longer segments than the sample had."""
+        finer, n_rows = self.axis, len(outputs.rows)
+        for _ in range(_MOST_SWEEPS):
+            axis, size = finer, self.piece_size(len(finer))
+            sweep = Sweep(folder, sites, *self._on(axis), outputs.functions(axis), n_rows, size)
+            finer = refined(axis, sweep.run(workers))
+            if finer is axis or len(finer) > _MOST_NODES:
+                break
+        if finer is not axis:
+            warnings.warn(
+                "The grid of rates is too coarse for the longest segments, so their rates are "
+                "rounded to its nodes. Use a larger change rate.",
+                ResultWarning,
+                stacklevel=3,
+            )
+        return sweep, axis

@@ -1,0 +1,58 @@
+"""The one grid of rates that all pieces share, and the functions that are averaged over it."""
+
+import math
+
+import numpy as np
+
+from phylocp_kit.priors import Distribution, GammaMixture
+from phylocp_kit.samplers.grid import Axis, Peak
+from phylocp_kit.workflows.scan.pieces import Array, Demand
+
+# With this many nodes to a posterior's deviation, its mean is right to 0.0005 of their spacing.
+_ENOUGH = 0.7
+_UNSEEN = 2e-5  # a spacing in rate that four decimals do not show
+
+
+def first_axis(prior: Distribution) -> Axis:
+    """Nodes that resolve the prior by itself."""
+    if not isinstance(prior, GammaMixture):
+        return Axis.for_prior(prior)
+    # `Axis.for_prior` would be as fine everywhere as the narrowest component needs.
+    low, centre, high = np.log(prior.ppf([1e-12, 0.5, 1 - 1e-12])).tolist()
+    axis = Axis(prior, max(low, centre - 20), high, (Peak(centre, 1.5, 7.0),))
+    shapes, scales = np.array([(part.shape, part.scale) for part in prior.components]).T
+    return axis.resolving(np.log(shapes * scales), np.minimum(shapes**-0.5, 0.5))
+
+
+def refined(axis: Axis, demand: Demand, *, with_room: bool = False) -> Axis:
+    """A longer or finer axis if the segments need one; else ``axis``.
+
+    A finer one has room for segments three times as long. ``with_room`` asks for that room even
+    if these segments do not need it, as those of a sample are not the longest.
+    """
+    if (longer := axis.reaching(demand.usage)) is not axis:
+        return longer
+    modes, deviations = demand.peaks
+    low, centres, high = (axis.to_line(np.exp(modes + side * deviations)) for side in (-1, 0, 1))
+    nodes = axis.density(centres) * (high - low) / 2
+    shows = (high > low) & (np.exp(modes) * deviations > _UNSEEN * nodes)
+    if not with_room and (nodes[shows] >= _ENOUGH).all():
+        return axis
+    return axis.resolving(centres[shows], (high - low)[shows] / 2)
+
+
+def share_below(axis: Axis, threshold: float) -> Array:
+    """Weights on the nodes whose mean is the probability of a rate below ``threshold``.
+
+    A plain step would move only in whole nodes. This one integrates the density that a windowed
+    sinc interpolates through them.
+    """
+    places = np.linspace(0, len(axis), 8 * len(axis) + 1)
+    rates = axis.at(places)
+    if not rates[0] < threshold < rates[-1]:
+        return np.full(len(axis), float(threshold > rates[0]))
+    x = np.linspace(-16, 16, 4097)
+    kernel = np.sinc(x) * np.exp(-((x / 3) ** 2))
+    step = (kernel.cumsum() - kernel / 2) / kernel.sum()
+    place = np.interp(math.log(threshold), np.log(rates), places)
+    return np.asarray(np.interp(place - 0.5 - np.arange(len(axis)), x, step))

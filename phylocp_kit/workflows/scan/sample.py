@@ -1,0 +1,114 @@
+"""A sample of the sites, on which the grid is first tried and the priors are fitted."""
+
+import math
+from collections.abc import Callable
+from concurrent.futures import Executor
+from typing import TypeVar
+
+import numpy as np
+
+from phylocp_kit.data.alignment import Alignment
+from phylocp_kit.data.alphabet import Alphabet
+from phylocp_kit.likelihood._patterns import distinct_rows
+from phylocp_kit.workflows.scan.pieces import (
+    Array,
+    Codes,
+    Demand,
+    Jumps,
+    Nodes,
+    Steps,
+    Stretch,
+    smooth,
+)
+from phylocp_kit.workflows.scan.sites import Sites
+
+T = TypeVar("T")
+
+_MOST_SITES = 2**18
+_MOST_BYTES = 2**25
+_MOST_PATTERNS = 50_000
+_WINDOWS = 32
+_PARTS = 4  # fixed, so that sums do not depend on the number of workers
+_CELLS_IN_PIECE = 4e6  # patterns x nodes, of 16 bytes each
+
+
+def _windows(sites: Sites, size: int) -> tuple[Codes, Steps]:
+    if len(sites) <= size:
+        return sites.codes(0, size), sites.steps(0, size)
+    width = size // _WINDOWS
+    starts = np.linspace(0, len(sites) - width, _WINDOWS).astype(np.int64).tolist()
+    steps = np.concatenate([sites.steps(start, start + width) for start in starts])
+    steps[::width] = 0
+    return np.concatenate([sites.codes(start, start + width) for start in starts]), steps
+
+
+def _count_patterns(codes: Codes) -> int:
+    found = distinct_rows(codes, len(codes))
+    assert found is not None
+    return len(found[1])
+
+
+class Sample:
+    """Evenly spaced windows, or all the sites if they are few. It is worked on in ``threads``."""
+
+    def __init__(self, sites: Sites, threads: Executor) -> None:
+        self.tree, self._threads = sites.tree, threads
+        self._size = min(_MOST_SITES, max(_MOST_BYTES // len(self.tree.tips), 4096))
+        self._codes, self._steps = _windows(sites, self._size)
+        self._n_patterns = _count_patterns(self._codes)
+        if self._n_patterns > _MOST_PATTERNS:
+            fewer = len(self._steps) * _MOST_PATTERNS // self._n_patterns
+            self._codes, self._steps = _windows(sites, fewer)
+        self._nodes: Nodes | None = None
+        self._parts: list[Stretch] = []
+
+    def __len__(self) -> int:
+        return len(self._steps)
+
+    def alignment(self, alphabet: Alphabet) -> Alignment:
+        """The sample's columns."""
+        return Alignment(self.tree.tip_names, self._codes.T, alphabet)
+
+    def piece_size(self, n_nodes: int) -> int:
+        """How many sites like these a task can hold."""
+        share = min(_CELLS_IN_PIECE / (self._n_patterns * n_nodes), 1.0)
+        return max(round(share * self._size), 1024)
+
+    def release(self) -> None:
+        """Give back the memory of the pruned sample."""
+        self._nodes, self._parts = None, []
+
+    def _each(self, nodes: Nodes, function: Callable[[Stretch, slice], T]) -> list[T]:
+        def prune(codes: Codes, steps: Steps) -> Stretch:
+            return Stretch(nodes, codes, np.pad(steps[1:], 1))
+
+        if nodes != self._nodes:
+            self.release()
+            count = math.ceil(_PARTS * len(self) / max(len(self), 2**15))
+            parts = (np.array_split(array, count) for array in (self._codes, self._steps))
+            self._nodes, self._parts = nodes, list(self._threads.map(prune, *parts))
+        wholes = [slice(0, len(part.steps) - 1) for part in self._parts]
+        return list(self._threads.map(function, self._parts, wholes))
+
+    def demand(self, nodes: Nodes, jumps: Jumps) -> Demand:
+        """What the sample asks of the grid."""
+        no_functions = np.empty((0, len(nodes.rates)))
+        results = self._each(nodes, lambda part, whole: smooth(part, jumps, no_functions, whole))
+        return Demand.joined(results)
+
+    def evidence(self, nodes: Nodes, jumps: Jumps) -> tuple[float, float, Array]:
+        """The log evidence, and its slopes in the log change rate and in each node's log weight."""
+
+        def of_part(part: Stretch, whole: slice) -> Array:
+            recursion, steps, rho = (
+                part.recursion(jumps, whole),
+                part.steps[whole],
+                jumps.change_rate,
+            )
+            value = recursion.forward(keep=True)[0]
+            changes, _, _, usage = recursion.backward(1.0, [])
+            slope = rho / (1 - rho) * (steps * (changes / jumps.over(steps) - 1)).sum()
+            return np.concatenate([[value, slope], usage])
+
+        total = np.sum(self._each(nodes, of_part), axis=0)
+        return total[0], total[1], total[2:]
