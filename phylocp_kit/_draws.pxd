@@ -27,3 +27,16 @@ cdef inline int64_t below(bitgen_t* rng, int64_t count) noexcept nogil:
 cdef inline bint accepts(bitgen_t* rng, double log_ratio) noexcept nogil:
     # The Metropolis-Hastings test. NaN fails it.
     return log_ratio > -exponential(rng)
+
+
+cdef inline void count_offspring(
+    const double* weights, Py_ssize_t n, double total, Py_ssize_t* offspring, bitgen_t* rng
+) noexcept nogil:
+    # Systematic resampling: how many copies of each of n particles make the next n.
+    cdef Py_ssize_t i, placed = 0, reached
+    cdef double position = uniform(rng), scale = n / total
+    for i in range(n):
+        position += weights[i] * scale
+        reached = min(<Py_ssize_t> position, n)
+        offspring[i] = reached - placed
+        placed = reached

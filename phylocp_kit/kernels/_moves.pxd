@@ -8,6 +8,13 @@ from numpy.random cimport bitgen_t
 from phylocp_kit.kernels.compiled cimport CompiledTarget, Segments
 
 
+cdef inline int64_t window_size(
+    int64_t site, int64_t window, int64_t left, int64_t right
+) noexcept nogil:
+    # How many sites lie within `window` of `site`, and strictly between `left` and `right`.
+    return min(site + window, right - 1) - max(site - window, left + 1) + 1
+
+
 cdef double propose_walk(
     Segments current, Py_ssize_t i, Segments proposals, Py_ssize_t slot, double step,
     int64_t window, bitgen_t* rng,

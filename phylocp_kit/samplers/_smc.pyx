@@ -6,7 +6,7 @@ cimport cython
 from libc.math cimport INFINITY, log
 from numpy.random cimport bitgen_t
 
-from phylocp_kit._draws cimport below, bit_generator, uniform
+from phylocp_kit._draws cimport below, bit_generator, count_offspring
 from phylocp_kit._simd cimport MAX_LANES, routines
 from phylocp_kit.kernels.compiled cimport CompiledKernel, CompiledTarget, Segments
 
@@ -95,14 +95,9 @@ cdef class Population:
     cdef void resample(self, double total, bitgen_t* rng) noexcept nogil:
         """Systematic resampling, in place: spare copies overwrite the particles that die."""
         cdef Py_ssize_t n = self.particles.n_particles, size = self.particles.n_segments
-        cdef Py_ssize_t i, placed = 0, reached, dead = 0
+        cdef Py_ssize_t i, dead = 0
         cdef Py_ssize_t* offspring = &self.offspring[0]
-        cdef double position = uniform(rng), scale = n / total
-        for i in range(n):
-            position += self.weights[i] * scale
-            reached = min(<Py_ssize_t> position, n)
-            offspring[i] = reached - placed
-            placed = reached
+        count_offspring(&self.weights[0], n, total, offspring, rng)
         for i in range(n):
             while offspring[i] > 1:
                 while offspring[dead]:

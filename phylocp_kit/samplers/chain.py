@@ -44,13 +44,15 @@ class Step(NamedTuple):
 class CountWindow:
     """Proposes k uniformly from a window on the values that the prior allows."""
 
-    def __init__(self, log_prior: Array, width: int) -> None:
+    def __init__(self, log_prior: Array, width: int, first: int | None = None) -> None:
         self._counts = np.flatnonzero(log_prior > -np.inf)
         self._totals = np.cumsum(np.exp(log_prior[self._counts]))
-        self._reach = width // 2
+        self._reach, self._first = width // 2, first
 
     def from_prior(self, uniform: float) -> int:
-        """The chain's first k."""
+        """The chain's first k, unless one was given."""
+        if self._first is not None:
+            return self._first
         return int(self._counts[np.searchsorted(self._totals[:-1], uniform, side="right")])
 
     def _around(self, k: int) -> NDArray[np.intp]:
@@ -91,6 +93,8 @@ class Chains:
     burn_in: int
     n_chains: int
     window: int
+    first_k: int | None = None
+    """Where a chain starts. With ABC, the values that the prior favours may be impossible."""
 
     def sample(
         self,
@@ -110,7 +114,7 @@ class Chains:
         """
         log_prior, length = problem.count_log_prior, self.burn_in + self.iterations
         check_memory(1e3 * length * self.n_chains, "the chains", "Use fewer iterations")
-        window, shared = CountWindow(log_prior, self.window), Resident(estimator)
+        window, shared = CountWindow(log_prior, self.window, self.first_k), Resident(estimator)
         check_limit("changes", window.from_prior(0.5), "the changes expected", "Use Exact")
         chains = _restored(checkpoint, problem)
         chains += [[] for _ in range(self.n_chains - len(chains))]
