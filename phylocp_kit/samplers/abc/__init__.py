@@ -1,0 +1,1 @@
+"""Approximate Bayesian computation: samplers that simulate data and never use the likelihood."""
