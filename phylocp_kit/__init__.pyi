@@ -47,6 +47,8 @@ from .simulation import simulate as simulate
 from .workflows.analysis import analyze as analyze
 from .workflows.batch.run import BatchResult as BatchResult
 from .workflows.batch.run import batch as batch
+from .workflows.cut import CutComparison as CutComparison
+from .workflows.cut import compare_cut as compare_cut
 from .workflows.outputs import write_results as write_results
 from .workflows.scan.run import ScanResult as ScanResult
 from .workflows.scan.run import scan as scan

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from phylocp_kit._version import __version__
-from phylocp_kit.cli import batch, plugins, report, run, scan, simulate
+from phylocp_kit.cli import batch, cut, paper, plugins, report, run, scan, simulate
 
 app = typer.Typer(
     add_completion=False,
@@ -37,4 +37,6 @@ app.command()(scan.scan)
 app.command()(batch.batch)
 app.command()(report.report)
 app.command()(simulate.simulate)
+app.command()(cut.compare_cut)
+app.command()(paper.paper)
 app.add_typer(plugins.app, name="plugins")
