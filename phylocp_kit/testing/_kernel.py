@@ -50,23 +50,40 @@ class _Case:
         )
 
 
+class _Uniform:
+    """A prior with edges. That of ``scipy.stats`` would take longer to import than the check."""
+
+    def logpdf(self, x: Array) -> Array:
+        return np.where(np.abs(x - 1) <= 0.5, 0.0, -np.inf)
+
+    def cdf(self, x: Array) -> Array:
+        return np.clip(x - 0.5, 0.0, 1.0)
+
+    def ppf(self, q: Array) -> Array:
+        return q + 0.5
+
+    def rvs(self, size: int, random_state: np.random.Generator) -> Array:
+        return random_state.uniform(0.5, 1.5, size)
+
+    def support(self) -> tuple[float, float]:
+        return 0.5, 1.5
+
+
 @lru_cache(1)
 def _cases() -> list[_Case]:
     """Few sites, so that change-points often meet the ends and each other, where slips hide."""
-    from scipy.stats import uniform
-
     tree = Tree.from_newick("(a:0.3,b:0.2,c:0.4);")
     data = Alignment.from_dict({"a": "ACGTACGTACGT", "b": "ACGTACGCATGA", "c": "ACGTATGAGCCT"})
     plain = Problem(data, tree, prior=Prior(range(4), Gamma(2.0, 0.5)))
     both = Prior(range(4), LogNormal(0.0, 0.7), kappa=Gamma(3.0, 1.0))
-    bounded = Problem(data, tree, prior=Prior(range(4), uniform(0.5, 1.0)))
+    bounded = Problem(data, tree, prior=Prior(range(4), _Uniform()))
     return [
         _Case(Target(plain, 0.0), 2, 1.0),
         _Case(Target(plain, 1.0), 0, 1.0),
         _Case(Target(plain, 1.0), 1, 1.0),
         _Case(Target(plain, 0.4), 3, 1.0),
-        _Case(Target(Problem(data, tree, Kimura(), both), 0.6), 1, 0.2),
-        _Case(Target(bounded, 0.5), 1, 0.004),
+        _Case(Target(Problem(data, tree, Kimura(), both), 0.6), 1, 0.15),
+        _Case(Target(bounded, 0.5), 1, 0.03),
     ]
 
 
@@ -74,7 +91,7 @@ def check_kernel(kernel: Kernel, *, particles: int = 10_000, seed: int = 0) -> l
     """Check that a kernel leaves tempered targets invariant, and keeps no state.
 
     Exact draws from six small targets are moved once and then seven times more. The mean of each
-    of some 300 statistics must not shift. A kernel that is right fails for about 1 seed in 10,000
+    of some 200 statistics must not shift. A kernel that is right fails for about 1 seed in 10,000
     at most.
 
     Parameters

@@ -60,8 +60,8 @@ def _problems() -> dict[str, Problem]:
 def check_sampler(sampler: Sampler, *, replicates: int = 16, seed: int = 0) -> list[str]:
     """Check that a sampler is reproducible, and that it agrees with `Exact` on small problems.
 
-    The Monte Carlo error is measured between replicates: whole runs, or long pieces of Markov
-    chains. A sampler that is right fails for about 1 seed in 10,000. One that sets
+    The Monte Carlo error is measured between replicates: whole runs, Markov chains, or long
+    pieces of them. A sampler that is right fails for about 1 seed in 10,000. One that sets
     ``approximate = True`` need not agree, and must only find a plain change. A sampler may refuse
     the second problem, in which two parameters vary, with an `InputError`.
 
@@ -185,9 +185,9 @@ def _replicates(posterior: Posterior) -> Array:
     if record.n_chains:
         chains = values.reshape(len(values), record.n_chains, -1)
         size = min(filter(None, map(effective_size, chains)), default=0)
-        if pieces := min(int(size / _PIECE / record.n_chains), 32):
-            parts = np.array_split(chains, pieces, axis=2)
-            return np.concatenate([part.mean(axis=2).T for part in parts])
+        pieces = int(np.clip(size / _PIECE / record.n_chains, 1, 32))
+        parts = np.array_split(chains, pieces, axis=2)
+        return np.concatenate([part.mean(axis=2).T for part in parts])
     return np.asarray(np.average(values, axis=1, weights=record.draws.weights))[None]
 
 

@@ -36,7 +36,9 @@ def from_python(alignment, tree):
     model, top, kernel, sampler = (cp.plugin(kind, name) for name, kind in PLUGINS.items())
     problem = cp.Problem(alignment, tree, model(kappa_ag=3.0), top=top(g=4))
     common = "tn93", "common-ancestor"
-    require_change(cp.SMC(particles=200, kernel=kernel()).sample(problem, seed=1), *common, "slice")
+    require_change(
+        cp.SMC(particles=200, kernel=kernel(), runs=4).sample(problem, seed=1), *common, "slice"
+    )
     require_change(sampler(iterations=1_000).sample(problem, seed=1), *common, "reversible-jump")
 
 
@@ -44,12 +46,17 @@ def from_the_command():
     listing = phylocp("plugins")
     for name in PLUGINS:
         assert f"phylocp-{name}" in listing, listing
-    for text in ("tn93", "common-ancestor:g=8", "slice", "reversible-jump:iterations=1000"):
+    for text in (
+        "tn93",
+        "common-ancestor:g=8",
+        "slice",
+        "reversible-jump:iterations=300,burn_in=300,chains=16",
+    ):
         assert "passes" in phylocp(f"plugins check {text}")
 
     runs = {
         "--model tn93:kappa_ag=3 --top common-ancestor:g=4": ["tn93", "common-ancestor"],
-        "--model JC --sampler smc --particles 200 --kernel slice:width=2": ["slice"],
+        "--model JC --sampler smc:runs=4 --particles 200 --kernel slice:width=2": ["slice"],
         "--model JC --sampler reversible-jump:iterations=1000": ["reversible-jump"],
     }
     for options, names in runs.items():
