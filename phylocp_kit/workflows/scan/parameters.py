@@ -21,7 +21,7 @@ from phylocp_kit.workflows.arguments import AnyModel, AnyTree, any_tree, model_a
 from phylocp_kit.workflows.choices import choose_distribution
 from phylocp_kit.workflows.fitting import fit_model, rounded
 from phylocp_kit.workflows.folder import SUMMARY
-from phylocp_kit.workflows.scan.pieces import Nodes
+from phylocp_kit.workflows.scan.nodes import Nodes
 from phylocp_kit.workflows.scan.priors import fit_priors
 from phylocp_kit.workflows.scan.sample import Sample
 

@@ -14,31 +14,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phylocp_kit._random import stream
-from phylocp_kit._simd import aligned
-from phylocp_kit.data.alignment import Alignment
-from phylocp_kit.data.tree import Tree
-from phylocp_kit.interfaces import SubstitutionModel
-from phylocp_kit.likelihood._patterns import distinct_rows
-from phylocp_kit.likelihood.engine import Likelihood
-from phylocp_kit.likelihood.process import Process
 from phylocp_kit.samplers._recursion import Draws, Emissions, Recursion
+from phylocp_kit.workflows.scan.nodes import Array, Codes, Nodes, patterns_of
 
-Array = NDArray[np.float64]
-Codes = NDArray[np.uint8]
 Steps = NDArray[np.int32]
 
 _LEAST_LOG_JUMP = -89.0  # to any node; `Recursion` works in plain numbers down to here
 _SEGMENTS_CHECKED = 100
-
-
-@attrs.frozen(eq=False)
-class Nodes:
-    """The rates of a grid, and how sites evolve at them."""
-
-    tree: Tree
-    model: SubstitutionModel
-    gamma_shape: float | None
-    rates: Array = attrs.Factory(lambda: np.empty(0))
 
 
 @attrs.frozen(eq=False)
@@ -84,14 +66,9 @@ class Stretch:
     """Consecutive sites, pruned at every node. ``steps`` has one more, to the site after them."""
 
     def __init__(self, nodes: Nodes, codes: Codes, steps: Steps) -> None:
-        found = distinct_rows(codes, len(codes))
-        assert found is not None
-        alignment = Alignment(nodes.tree.tip_names, codes[found[1]].T, nodes.model.alphabet)
-        process = Process(nodes.tree, nodes.model, gamma_shape=nodes.gamma_shape)
-        logs = aligned([alignment.n_sites, len(nodes.rates)])
-        Likelihood(alignment, process).of_patterns(nodes.rates[:, None], logs.T)
+        self._patterns, distinct = patterns_of(codes)
+        self._emissions = Emissions(nodes.log_likelihoods(distinct))
         self.rates, self.steps = nodes.rates, steps
-        self._emissions, self._patterns = Emissions(logs), found[0]
 
     def recursion(self, jumps: Jumps, sites: slice, reverse: bool = False) -> Recursion:
         """The recursion on these sites, either way."""

@@ -1,15 +1,15 @@
 """Settling the parameters and the grid on a sample, and then sweeping all the sites."""
 
 import warnings
-from collections.abc import Callable
 from pathlib import Path
 
 import attrs
 
 from phylocp_kit.errors import ResultWarning
 from phylocp_kit.samplers.grid import Axis
+from phylocp_kit.workflows.scan.nodes import Nodes
 from phylocp_kit.workflows.scan.parameters import Parameters, complete
-from phylocp_kit.workflows.scan.pieces import Jumps, Nodes
+from phylocp_kit.workflows.scan.pieces import Jumps
 from phylocp_kit.workflows.scan.quadrature import first_axis, refined
 from phylocp_kit.workflows.scan.sample import Sample
 from phylocp_kit.workflows.scan.sites import Sites
@@ -28,14 +28,14 @@ class Plan:
     parameters: Parameters
     nodes: Nodes
     axis: Axis
-    piece_size: Callable[[int], int]
+    sample: Sample
 
     @classmethod
     def made(cls, given: Parameters, sample: Sample) -> "Plan":
         """Fit what is open, and find a grid with room for longer segments than the sample's."""
         parameters, nodes = complete(given, sample)
         assert parameters.rate_prior is not None
-        plan = cls(parameters, nodes, first_axis(parameters.rate_prior), sample.piece_size)
+        plan = cls(parameters, nodes, first_axis(parameters.rate_prior), sample)
         for _ in range(_MOST_ADAPTATIONS):
             axis = refined(plan.axis, sample.demand(*plan._on(plan.axis)), with_room=True)
             if axis is plan.axis or len(axis) > _MOST_NODES:
@@ -47,7 +47,7 @@ class Plan:
     def _on(self, axis: Axis) -> tuple[Nodes, Jumps]:
         assert self.parameters.change_rate is not None
         jumps = Jumps.of(self.parameters.change_rate, axis.log_weights())
-        return attrs.evolve(self.nodes, rates=axis.values), jumps
+        return self.sample.at_rates(self.nodes, axis.values), jumps
 
     def run(
         self, folder: Path, sites: Sites, outputs: Outputs, workers: Workers
@@ -55,7 +55,7 @@ class Plan:
         """Sweep, and again on a finer grid if there are far longer segments than the sample had."""
         finer, n_rows = self.axis, len(outputs.rows)
         for _ in range(_MOST_SWEEPS):
-            axis, size = finer, self.piece_size(len(finer))
+            axis, size = finer, self.sample.piece_size(len(finer))
             sweep = Sweep(folder, sites, *self._on(axis), outputs.functions(axis), n_rows, size)
             finer = refined(axis, sweep.run(workers))
             if finer is axis or len(finer) > _MOST_NODES:

@@ -8,7 +8,8 @@ import numpy as np
 from phylocp_kit.priors import Distribution, Gamma, GammaMixture
 from phylocp_kit.samplers.grid import Axis, Peak
 from phylocp_kit.workflows.fitting import rounded
-from phylocp_kit.workflows.scan.pieces import Array, Jumps, Nodes
+from phylocp_kit.workflows.scan.nodes import Array, Nodes
+from phylocp_kit.workflows.scan.pieces import Jumps
 from phylocp_kit.workflows.scan.quadrature import first_axis, refined
 from phylocp_kit.workflows.scan.sample import Sample
 
@@ -66,7 +67,7 @@ class _Search:
         self._use(wide if prior is None else first_axis(prior))
 
     def _use(self, axis: Axis) -> None:
-        self._axis, self.nodes = axis, attrs.evolve(self.nodes, rates=axis.values)
+        self._axis, self.nodes = axis, self._sample.at_rates(self.nodes, axis.values)
         self._log_widths = axis.points - np.log(axis.density(axis.points))
 
     def _jumps(self, point: Array) -> Jumps:

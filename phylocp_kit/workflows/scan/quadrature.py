@@ -6,11 +6,13 @@ import numpy as np
 
 from phylocp_kit.priors import Distribution, GammaMixture
 from phylocp_kit.samplers.grid import Axis, Peak
-from phylocp_kit.workflows.scan.pieces import Array, Demand
+from phylocp_kit.workflows.scan.nodes import Array
+from phylocp_kit.workflows.scan.pieces import Demand
 
-# With this many nodes to a posterior's deviation, its mean is right to 0.0005 of their spacing.
-_ENOUGH = 0.7
+_TOLERANCE = 5e-4  # on the mean rate of the worst segment
 _UNSEEN = 2e-5  # a spacing in rate that four decimals do not show
+# `Axis.resolving` gives 1.25 nodes or more to a deviation, for the evidence. A mean needs fewer.
+_LENIENCE = 1.6
 
 
 def first_axis(prior: Distribution) -> Axis:
@@ -27,18 +29,23 @@ def first_axis(prior: Distribution) -> Axis:
 def refined(axis: Axis, demand: Demand, *, with_room: bool = False) -> Axis:
     """A longer or finer axis if the segments need one; else ``axis``.
 
-    A finer one has room for segments three times as long. ``with_room`` asks for that room even
-    if these segments do not need it, as those of a sample are not the longest.
+    A finer one has room for segments over twice as long. ``with_room`` asks for that room even if
+    these segments do not need it, as those of a sample are not the longest.
     """
     if (longer := axis.reaching(demand.usage)) is not axis:
         return longer
-    modes, deviations = demand.peaks
-    low, centres, high = (axis.to_line(np.exp(modes + side * deviations)) for side in (-1, 0, 1))
-    nodes = axis.density(centres) * (high - low) / 2
-    shows = (high > low) & (np.exp(modes) * deviations > _UNSEEN * nodes)
-    if not with_room and (nodes[shows] >= _ENOUGH).all():
+    modes, log_deviations = demand.peaks
+    sides = (axis.to_line(np.exp(modes + side * log_deviations)) for side in (-1, 0, 1))
+    low, centres, high = sides
+    deviations = ((high - low) / 2).clip(1e-12)
+    nodes = axis.density(centres) * deviations
+    spacings = np.exp(modes) * log_deviations / nodes
+    # The trapezoid rule's error for a normal density's mean; never more than half a spacing.
+    shares = np.where(nodes < 0.3, 0.5, 4 * np.pi * nodes**2 * np.exp(-2 * (np.pi * nodes) ** 2))
+    if not with_room and (spacings * shares < _TOLERANCE).all():
         return axis
-    return axis.resolving(centres[shows], (high - low)[shows] / 2)
+    shows = spacings > _UNSEEN
+    return axis.resolving(centres[shows], _LENIENCE * deviations[shows])
 
 
 def share_below(axis: Axis, threshold: float) -> Array:

@@ -5,28 +5,22 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 from typing import TypeVar
 
+import attrs
 import numpy as np
 
 from phylocp_kit.data.alignment import Alignment
 from phylocp_kit.data.alphabet import Alphabet
-from phylocp_kit.likelihood._patterns import distinct_rows
-from phylocp_kit.workflows.scan.pieces import (
-    Array,
-    Codes,
-    Demand,
-    Jumps,
-    Nodes,
-    Steps,
-    Stretch,
-    smooth,
-)
+from phylocp_kit.workflows.scan.nodes import Array, Codes, Nodes, patterns_of
+from phylocp_kit.workflows.scan.pieces import Demand, Jumps, Steps, Stretch, smooth
 from phylocp_kit.workflows.scan.sites import Sites
 
 T = TypeVar("T")
 
 _MOST_SITES = 2**18
 _MOST_BYTES = 2**25
-_MOST_PATTERNS = 50_000
+_MOST_PATTERNS = 30_000
+_TRIAL_PATTERNS = 256
+_NODES_PRUNED_A_SITE = 5  # cost about as much as the recursion
 _WINDOWS = 32
 _PARTS = 4  # fixed, so that sums do not depend on the number of workers
 _CELLS_IN_PIECE = 4e6  # patterns x nodes, of 16 bytes each
@@ -42,12 +36,6 @@ def _windows(sites: Sites, size: int) -> tuple[Codes, Steps]:
     return np.concatenate([sites.codes(start, start + width) for start in starts]), steps
 
 
-def _count_patterns(codes: Codes) -> int:
-    found = distinct_rows(codes, len(codes))
-    assert found is not None
-    return len(found[1])
-
-
 class Sample:
     """Evenly spaced windows, or all the sites if they are few. It is worked on in ``threads``."""
 
@@ -55,7 +43,10 @@ class Sample:
         self.tree, self._threads = sites.tree, threads
         self._size = min(_MOST_SITES, max(_MOST_BYTES // len(self.tree.tips), 4096))
         self._codes, self._steps = _windows(sites, self._size)
-        self._n_patterns = _count_patterns(self._codes)
+        _, patterns = patterns_of(self._codes)
+        self._n_patterns = len(patterns)
+        self._trial = patterns[:: len(patterns) // _TRIAL_PATTERNS + 1].copy()
+        self._prunes_much = len(patterns) * self.tree.n_nodes > _NODES_PRUNED_A_SITE * self._size
         if self._n_patterns > _MOST_PATTERNS:
             fewer = len(self._steps) * _MOST_PATTERNS // self._n_patterns
             self._codes, self._steps = _windows(sites, fewer)
@@ -73,6 +64,11 @@ class Sample:
         """How many sites like these a task can hold."""
         share = min(_CELLS_IN_PIECE / (self._n_patterns * n_nodes), 1.0)
         return max(round(share * self._size), 1024)
+
+    def at_rates(self, nodes: Nodes, rates: Array) -> Nodes:
+        """The nodes at these rates, worked out in the quickest way for sites like these."""
+        nodes = attrs.evolve(nodes, rates=rates, pruned_at=None)
+        return nodes.thinned(self._trial) if self._prunes_much else nodes
 
     def release(self) -> None:
         """Give back the memory of the pruned sample."""

@@ -135,8 +135,9 @@ def store_sites(
         codes, positions, steps, before = walk.select(columns, widths, starts, opens.view(np.uint8))
         opened = zip(chromosomes[opens].tolist(), before[opens].tolist(), strict=True)
         firsts.update((chromosome, len(spills[0]) + first) for chromosome, first in opened)
-        for spill, rows in zip(spills, (codes, positions, steps), strict=True):
-            spill.append(rows)
+        spills[0].append(codes)
+        spills[1].append(positions)
+        spills[2].append(steps)
         has_bases = has_bases or bool(selection.region.holds(positions).any())
         current, done = chromosomes[-1], done + len(columns)
         report("Ordering", done, layout.counts["columns"])

@@ -19,15 +19,8 @@ from numpy.typing import NDArray
 from phylocp_kit._files import atomic_path
 from phylocp_kit._parallel import in_order
 from phylocp_kit.interfaces import Progress
-from phylocp_kit.workflows.scan.pieces import (
-    Array,
-    Demand,
-    Jumps,
-    Nodes,
-    Smoothed,
-    carry_task,
-    smooth_task,
-)
+from phylocp_kit.workflows.scan.nodes import Array, Nodes
+from phylocp_kit.workflows.scan.pieces import Demand, Jumps, Smoothed, carry_task, smooth_task
 from phylocp_kit.workflows.scan.sites import Sites
 
 # Messages whose ratio is this near 1 at every node give results whose ratio is as near.

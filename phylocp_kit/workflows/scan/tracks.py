@@ -15,7 +15,7 @@ from phylocp_kit.io.tracks import SUFFIXES, Elements, Writer, check_bigwig, open
 from phylocp_kit.samplers.grid import Axis
 from phylocp_kit.workflows.arguments import words_among
 from phylocp_kit.workflows.folder import OutputFolder
-from phylocp_kit.workflows.scan.pieces import Array
+from phylocp_kit.workflows.scan.nodes import Array
 from phylocp_kit.workflows.scan.quadrature import share_below
 from phylocp_kit.workflows.scan.selection import Region
 from phylocp_kit.workflows.scan.sites import Sites
