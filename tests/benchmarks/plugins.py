@@ -35,10 +35,10 @@ def real(*names):
 def problems():
     for name, alignment, tree in real("yeast_6x540"):
         yield name, cp.Problem(alignment, tree, prior=cp.Prior(range(3), cp.Gamma(1.0, 0.3)))
-    changes, rates = [400, 500, 1_200, 1_600], [1.0, 0.6, 1.0, 1.3, 1.0]
-    alignment = cp.simulate(EIGHT_TIPS, 2_000, changes=changes, rates=rates, seed=1)
-    prior = cp.Prior(range(7), cp.Gamma(2.0, 0.5))
-    yield "simulated, 8 x 2,000, four changes", cp.Problem(alignment, EIGHT_TIPS, prior=prior)
+    changes, rates = [200, 300], [1.0, 0.65, 1.0]
+    alignment = cp.simulate(EIGHT_TIPS, 500, changes=changes, rates=rates, seed=1)
+    prior = cp.Prior(range(4), cp.Gamma(2.0, 0.5))
+    yield "simulated, 8 x 500, two changes", cp.Problem(alignment, EIGHT_TIPS, prior=prior)
 
 
 def timed(sampler, problem, seed):
@@ -63,10 +63,10 @@ def model(quick):
     both = problem, attrs.evolve(problem, model=Plain())
     samplers = {
         "Exact": cp.Exact(),
-        "SMC": cp.SMC(),
+        "SMC": cp.SMC(runs=8 if quick else None),
         "PMMH": cp.PMMH(iterations=200 if quick else 2_000),
-        "PMMHABC": cp.PMMHABC(iterations=10 if quick else 50),
-        "ABCSMC": cp.ABCSMC(particles=50 if quick else 200),
+        "PMMHABC": cp.PMMHABC(iterations=5 if quick else 50, burn_in=5, particles=32, steps=8),
+        "ABCSMC": cp.ABCSMC(particles=200, simulations=5_000 if quick else 50_000),
     }
     for name, sampler in samplers.items():
         runs = [[timed(sampler, each, 1)[0] for each in both] for _ in range(2 if quick else 5)]
@@ -83,8 +83,8 @@ def samplers(quick):
     for data, problem in problems():
         truth = cp.Exact().sample(problem, seed=0).change_count_probabilities
         for name, sampler in {
-            "reversible jump (Python)": ReversibleJump(iterations=2_000 * scale),
-            "PMMH": cp.PMMH(iterations=500 * scale),
+            "reversible jump (Python)": ReversibleJump(iterations=3_000 * scale),
+            "PMMH": cp.PMMH(iterations=200 * scale),
             "Exact": cp.Exact(draws=10_000),
         }.items():
             results = []
