@@ -1,30 +1,73 @@
-# Random draws for compiled loops, from the caller's NumPy generator. A generator serves one task,
-# so its lock is not taken.
+# Random draws for compiled loops, from the caller's NumPy generator: one by one, or through a
+# `Noise`, which makes them in vector batches. A generator serves one task, so it is not locked.
 
 from cpython.pycapsule cimport PyCapsule_GetPointer
 from libc.stdint cimport int64_t
 from numpy.random cimport bitgen_t
 
+from phylocp_kit._simd cimport EXPONENTIAL, NOISE_BATCH, NORMAL, UNIFORM, routines
+
 
 cdef extern from "numpy/random/distributions.h" nogil:
-    double normal "random_standard_normal" (bitgen_t*)
-    double exponential "random_standard_exponential" (bitgen_t*)
+    double random_standard_normal(bitgen_t*)
+    double random_standard_exponential(bitgen_t*)
+
+
+cdef struct Noise:
+    bitgen_t* bits
+    int left[3]
+    double values[3][NOISE_BATCH]
+
+
+ctypedef fused Source:
+    bitgen_t
+    Noise
 
 
 cdef inline bitgen_t* bit_generator(rng) except NULL:
     return <bitgen_t*> PyCapsule_GetPointer(rng.bit_generator.capsule, "BitGenerator")
 
 
-cdef inline double uniform(bitgen_t* rng) noexcept nogil:
-    return rng.next_double(rng.state)
+cdef inline void start_noise(Noise* noise, bitgen_t* bits) noexcept nogil:
+    noise.bits = bits
+    noise.left[UNIFORM] = noise.left[NORMAL] = noise.left[EXPONENTIAL] = 0
 
 
-cdef inline int64_t below(bitgen_t* rng, int64_t count) noexcept nogil:
-    # Uniform on 0 to count - 1, to within count / 2^53.
+cdef inline double _next(Noise* noise, int kind) noexcept nogil:
+    if noise.left[kind] == 0:
+        routines().noise(kind, noise.bits.next_uint64(noise.bits.state), noise.values[kind])
+        noise.left[kind] = NOISE_BATCH
+    noise.left[kind] -= 1
+    return noise.values[kind][noise.left[kind]]
+
+
+cdef inline double uniform(Source* rng) noexcept nogil:
+    if Source is Noise:
+        return _next(rng, UNIFORM)
+    else:
+        return rng.next_double(rng.state)
+
+
+cdef inline double normal(Source* rng) noexcept nogil:
+    if Source is Noise:
+        return _next(rng, NORMAL)
+    else:
+        return random_standard_normal(rng)
+
+
+cdef inline double exponential(Source* rng) noexcept nogil:
+    if Source is Noise:
+        return _next(rng, EXPONENTIAL)
+    else:
+        return random_standard_exponential(rng)
+
+
+cdef inline int64_t below(Source* rng, int64_t count) noexcept nogil:
+    # Uniform on 0 to count - 1, to within count / 2^52.
     return <int64_t> (uniform(rng) * count)
 
 
-cdef inline bint accepts(bitgen_t* rng, double log_ratio) noexcept nogil:
+cdef inline bint accepts(Source* rng, double log_ratio) noexcept nogil:
     # The Metropolis-Hastings test. NaN fails it.
     return log_ratio > -exponential(rng)
 

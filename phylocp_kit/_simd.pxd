@@ -1,4 +1,4 @@
-from libc.stdint cimport int32_t, int64_t, uint16_t
+from libc.stdint cimport int32_t, int64_t, uint16_t, uint64_t
 
 
 cdef extern from "routines.h" nogil:
@@ -6,6 +6,13 @@ cdef extern from "routines.h" nogil:
         MAX_LANES
         SERIES_TERMS
         BLOCK_ROWS
+        NOISE_BATCH
+        UNIFORM
+        NORMAL
+        EXPONENTIAL
+        TABLE_TERMS
+        TABLE_SLOTS
+        SLOTS_PER_UNIT
 
     ctypedef struct Step:
         int64_t n_in, n_out, first_child, n_children, n_rows, matrix, rows, exponents
@@ -33,6 +40,28 @@ cdef extern from "routines.h" nogil:
         double* filters
         double* norms
 
+    ctypedef struct quad:
+        pass
+
+    ctypedef struct Piece:
+        double centre, scale
+        const quad* coefficients
+        const quad* sums
+
+    ctypedef struct Table:
+        Piece* slots[TABLE_SLOTS]
+        double origin
+        int group_bits
+        const int32_t* pattern_of_site
+
+    ctypedef struct Query:
+        int64_t count, stride
+        const int64_t* starts
+        const int64_t* ends
+        const double* log_values
+        const double* log_priors
+        double* out
+
     ctypedef double (*Forward)(
         const Chain*, double*, const int32_t*, int64_t, const Notes*
     ) noexcept nogil
@@ -56,6 +85,8 @@ cdef extern from "routines.h" nogil:
             const Chain*, double*, int64_t, const Notes*, double*, double*, double*
         ) noexcept nogil
         void (*project)(const double*, int64_t, const double*, int64_t, double*) noexcept nogil
+        void (*noise)(int, uint64_t, double*) noexcept nogil
+        int64_t (*look_up)(const Table*, const Query*, int64_t) noexcept nogil
 
 
 cdef const Routines* routines() noexcept nogil

@@ -17,7 +17,7 @@ from phylocp_kit.data.tree import Tree
 from phylocp_kit.errors import InputError
 from phylocp_kit.interfaces import SubstitutionModel, TopApproximation
 from phylocp_kit.likelihood.engine import Likelihood
-from phylocp_kit.likelihood.process import Process
+from phylocp_kit.likelihood.process import Process, check_alphabet
 from phylocp_kit.models.dna import JukesCantor
 from phylocp_kit.priors import Gamma, Prior
 
@@ -58,7 +58,7 @@ class Problem:
         alignment, tree = match(self.alignment, self.tree)
         object.__setattr__(self, "alignment", alignment)
         object.__setattr__(self, "tree", usable_lengths(tree))
-        self._process.check_alphabet(alignment.alphabet)
+        check_alphabet(alignment.alphabet, self._process.model)
         _ = self.count_log_prior  # refuses a prior that these sites have no room for
 
     def __hash__(self) -> int:

@@ -9,10 +9,11 @@ typedef uint64_t V(words) __attribute__((vector_size(8 * LANES), aligned(8), may
 #include "exponential.h"
 #include "pruning.h"
 #include "recursion.h"
+#include "sampling.h"
 
 static const Routines V(routines) = {
     LEVEL, LANES, V(exp_all), V(transitions), V(branches), V(prune),
-    V(forward_linear), V(forward_log), V(backward), V(project),
+    V(forward_linear), V(forward_log), V(backward), V(project), V(noise), V(look_up),
 };
 
 #undef vec

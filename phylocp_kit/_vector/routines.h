@@ -52,6 +52,38 @@ typedef struct {
     double *norms;   /* (sites, layers) */
 } Notes;
 
+#define NOISE_BATCH 64
+enum { UNIFORM, NORMAL, EXPONENTIAL };
+
+#define TABLE_TERMS 12 /* three quads */
+#define TABLE_SLOTS 1024
+#define SLOTS_PER_UNIT 16
+typedef double quad __attribute__((vector_size(32), aligned(8), may_alias));
+typedef double pair __attribute__((vector_size(16), aligned(8), may_alias));
+
+/* Polynomials in (log rate - centre) * scale. Both pointers are NULL where none fits. */
+typedef struct {
+    double centre, scale;
+    const quad *coefficients; /* for each pattern */
+    const quad *sums;         /* over the first 0, 1, 2, ... groups of 2^group_bits sites */
+} Piece;
+
+typedef struct {
+    Piece *slots[TABLE_SLOTS]; /* NULL until it is built; threads publish to it atomically */
+    double origin;             /* the log rate where slot 0 starts */
+    int group_bits;
+    const int32_t *pattern_of_site;
+} Table;
+
+/* A view of `count` segments that lie `stride` entries apart in each of these arrays. */
+typedef struct {
+    int64_t count, stride;
+    const int64_t *starts, *ends;
+    const double *log_values;
+    const double *log_priors; /* a segment is skipped, and gets 0, where this is minus infinity */
+    double *out;
+} Query;
+
 typedef double (*Forward)(const Chain *, double *state, const int32_t *patterns, int64_t n_sites,
                           const Notes *);
 
@@ -70,6 +102,8 @@ typedef struct {
                      double *marginals, double *usage);
     void (*project)(const double *rows, int64_t n_rows, const double *onto, int64_t n_nodes,
                     double *out);
+    void (*noise)(int kind, uint64_t seed, double *out);
+    int64_t (*look_up)(const Table *, const Query *, int64_t first);
 } Routines;
 
 #endif

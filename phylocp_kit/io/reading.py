@@ -168,8 +168,9 @@ def read_inputs(
     *,
     format: str | None = None,
     alphabet: Alphabet | None = None,
+    known_tree: tuple[Tree, FileRecord] | None = None,
 ) -> Inputs:
-    """Read each source once. With no ``tree_source``, the alignment's own file must hold a tree."""
+    """Read each source once. With no tree given, the alignment's own file must hold one."""
     format = _checked_format(format)
     data, alignment_file = read_whole(alignment_source)
     with naming(alignment_file.name):
@@ -183,7 +184,9 @@ def read_inputs(
     if tree_source is not None and tree_source != alignment_source:
         tree_data, tree_file = read_whole(tree_source)
     with naming(tree_file.name):
-        if tree_file is not alignment_file:
+        if known_tree is not None:
+            tree, tree_file = known_tree
+        elif tree_file is not alignment_file:
             tree = _tree(tree_data)
         elif format == "nexus" and (own := parse_nexus_tree(decode(data))):
             tree = own

@@ -2,11 +2,11 @@
 
 cimport cython
 from libc.math cimport INFINITY, NAN, log
-from libc.stdint cimport int64_t, uint64_t
+from libc.stdint cimport int64_t
 from libc.stdlib cimport free, malloc
 from numpy.random cimport bitgen_t
 
-from phylocp_kit._draws cimport accepts, below, normal, uniform
+from phylocp_kit._draws cimport Noise, Source, accepts, below, normal, start_noise, uniform
 from phylocp_kit.kernels.compiled cimport CompiledKernel, CompiledTarget, Segment, Segments
 
 
@@ -14,29 +14,24 @@ cdef inline double* logs_of(Segment* segment) noexcept nogil:
     return &segment.log_values[0]
 
 
-cdef inline double log_density(
-    Segments segments, Py_ssize_t first, Py_ssize_t count, double temperature
-) noexcept nogil:
-    cdef double prior = 0, likelihood = 0
-    cdef Py_ssize_t j
-    for j in range(first, first + count):
-        prior += segments.at(j).log_prior
-        likelihood += segments.at(j).log_likelihood
-    return prior + temperature * likelihood if temperature else prior
+cdef inline Segment* after(Segment* segment, Py_ssize_t words) noexcept nogil:
+    return <Segment*> (<int64_t*> segment + words)
 
 
 cdef inline void decide(
     Segments current, Py_ssize_t first, Segments proposals, Py_ssize_t slot, Py_ssize_t count,
-    double correction, double temperature, bitgen_t* rng,
+    double correction, double temperature, Noise* rng,
 ) noexcept nogil:
     """Accept or reject `count` proposed segments in place of those from `first` on."""
-    if accepts(
-        rng,
-        log_density(proposals, slot, count, temperature)
-        - log_density(current, first, count, temperature)
-        + correction,
-    ):
-        current.copy(current.at(first), proposals.at(slot), count)
+    cdef Py_ssize_t words = current._words, j
+    cdef Segment* old = current.at(first)
+    cdef Segment* new = proposals.at(slot)
+    cdef double gain = 0
+    for j in range(count):
+        correction += after(new, j * words).log_prior - after(old, j * words).log_prior
+        gain += after(new, j * words).log_likelihood - after(old, j * words).log_likelihood
+    if accepts(rng, correction + temperature * gain if temperature else correction):
+        current.copy(old, new, count)
 
 
 cdef inline double step_parameter(double* log_value, double step) noexcept nogil:
@@ -44,35 +39,61 @@ cdef inline double step_parameter(double* log_value, double step) noexcept nogil
     return step  # the Hastings correction of a log-normal step, log(new / old)
 
 
+cdef inline double log_share(int64_t size, int64_t window) noexcept nogil:
+    """The Hastings term of a window that the ends or a neighbour cut down to `size` sites."""
+    return 0.0 if size == 2 * window + 1 else log(size / (2.0 * window + 1))
+
+
+cdef inline double walk(
+    Segment* old, Segment* new, Py_ssize_t size, Py_ssize_t dimension, double step, int64_t window,
+    Source* rng,
+) noexcept nogil:
+    """Change-points move left to right, each between its new left and its old right neighbour."""
+    cdef Py_ssize_t words = 4 + dimension, j, d
+    cdef int64_t left = 0, site, forth, back
+    cdef double correction = 0
+    cdef Segment* was
+    cdef Segment* now
+    for j in range(size):
+        was, now = after(old, j * words), after(new, j * words)
+        for d in range(dimension):
+            logs_of(now)[d] = logs_of(was)[d]
+            correction += step_parameter(logs_of(now) + d, step * normal(rng))
+        site = was.end
+        if j < size - 1:
+            forth = window_size(site, window, left, after(was, words).end)
+            site = max(site - window, left + 1) + below(rng, forth)
+            correction += log_share(forth, window)
+        now.start, now.end, left = left, site, site
+    for j in range(size - 1):  # the way back, in the same order
+        was, now = after(old, j * words), after(new, (j + 1) * words)
+        if was.end >= now.end:
+            return -INFINITY
+        back = window_size(now.start, window, was.start, now.end)
+        correction -= log_share(back, window)
+    return correction
+
+
 cdef double propose_walk(
     Segments current, Py_ssize_t i, Segments proposals, Py_ssize_t slot, double step,
     int64_t window, bitgen_t* rng,
 ) noexcept nogil:
-    cdef Py_ssize_t size = current.n_segments, old = i * size, new = slot * size, j, d
-    cdef int64_t site, left, right, forth, back
-    cdef double correction = 0
-    proposals.copy(proposals.at(new), current.at(old), size)
-    for j in range(size):
-        for d in range(current.dimension):
-            correction += step_parameter(logs_of(proposals.at(new + j)) + d, step * normal(rng))
-    for j in range(1, size):  # left to right, between the new left and the old right neighbour
-        site, left = current.at(old + j).start, proposals.at(new + j - 1).start
-        forth = window_size(site, window, left, current.at(old + j).end)
-        site = max(site - window, left + 1) + below(rng, forth)
-        proposals.at(new + j - 1).end = proposals.at(new + j).start = site
-        correction += 0 if forth == 2 * window + 1 else log(forth)
-    for j in range(1, size):
-        left, right = current.at(old + j - 1).start, proposals.at(new + j).end
-        if current.at(old + j).start >= right:
-            return -INFINITY
-        back = window_size(proposals.at(new + j).start, window, left, right)
-        correction -= 0 if back == 2 * window + 1 else log(back)
-    return correction
+    cdef Py_ssize_t size = current.n_segments
+    return walk(
+        current.at(i * size), proposals.at(slot * size), size, current.dimension, step, window, rng
+    )
 
 
 cdef double propose_jump(
     Segments current, Py_ssize_t i, Segments proposals, Py_ssize_t slot, CompiledTarget target,
     bitgen_t* rng,
+) except? -1 nogil:
+    return relocate(current, i, proposals, slot, target, rng)
+
+
+cdef inline double relocate(
+    Segments current, Py_ssize_t i, Segments proposals, Py_ssize_t slot, CompiledTarget target,
+    Source* rng,
 ) except? -1 nogil:
     """A segment is given up to a neighbour, and a new one is split off anywhere."""
     cdef Py_ssize_t size = current.n_segments, old = i * size, new = slot * size, j, d
@@ -80,7 +101,7 @@ cdef double propose_jump(
     proposals.copy(proposals.at(new), current.at(old), size)
     if size == 1:
         return -INFINITY
-    cdef uint64_t coins = rng.next_uint64(rng.state)
+    cdef int64_t coins = below(rng, 8)
     cdef bint frees_right = coins & 1, makes_right = coins >> 1 & 1
     cdef Py_ssize_t merged = below(rng, size - 1)
     cdef int64_t site = 1 + below(rng, n_sites - 1)
@@ -142,14 +163,19 @@ cdef class Walk(CompiledKernel):
     ) except -1 nogil:
         cdef Py_ssize_t size = particles.n_segments, i
         cdef double* corrections = new_corrections(particles)
+        cdef Noise noise
+        start_noise(&noise, rng)
         try:
             for i in range(particles.n_particles):
-                corrections[i] = propose_walk(particles, i, scratch, i, self.step, self.window, rng)
+                corrections[i] = walk(
+                    particles.at(i * size), scratch.at(i * size), size, target.dimension, self.step,
+                    self.window, &noise,
+                )
             target.score(scratch, particles.n_particles * size)
             for i in range(particles.n_particles):
                 decide(
                     particles, i * size, scratch, i * size, size, corrections[i],
-                    target.temperature, rng,
+                    target.temperature, &noise,
                 )
         finally:
             free(corrections)
@@ -157,7 +183,7 @@ cdef class Walk(CompiledKernel):
 
 
 cdef int step_all_parameters(
-    Segments particles, Segments scratch, CompiledTarget target, double* corrections, bitgen_t* rng
+    Segments particles, Segments scratch, CompiledTarget target, double* corrections, Noise* rng
 ) except -1 nogil:
     """Given the change-points the segments are independent, so each is accepted by itself."""
     cdef Py_ssize_t count = particles.n_particles * particles.n_segments, i, d
@@ -179,7 +205,7 @@ cdef int step_all_parameters(
 
 
 cdef int shift_every_other(
-    Segments particles, Segments scratch, CompiledTarget target, Py_ssize_t first, bitgen_t* rng
+    Segments particles, Segments scratch, CompiledTarget target, Py_ssize_t first, Noise* rng
 ) except -1 nogil:
     """Shift change-points that share no segment, by a symmetric step whose scale is random."""
     cdef Py_ssize_t size = particles.n_segments, slot = 0, i, j
@@ -208,11 +234,11 @@ cdef int shift_every_other(
 
 
 cdef int jump(
-    Segments particles, Segments scratch, CompiledTarget target, double* corrections, bitgen_t* rng
+    Segments particles, Segments scratch, CompiledTarget target, double* corrections, Noise* rng
 ) except -1 nogil:
     cdef Py_ssize_t size = particles.n_segments, i
     for i in range(particles.n_particles):
-        corrections[i] = propose_jump(particles, i, scratch, i, target, rng)
+        corrections[i] = relocate(particles, i, scratch, i, target, rng)
     target.score_marked(scratch, particles.n_particles * size)
     for i in range(particles.n_particles):
         decide(particles, i * size, scratch, i * size, size, corrections[i], target.temperature, rng)
@@ -231,13 +257,15 @@ cdef class Mixed(CompiledKernel):
     ) except -1 nogil:
         cdef Py_ssize_t k = particles.n_segments - 1, _sweep, _jump
         cdef double* corrections = new_corrections(particles)
+        cdef Noise noise
+        start_noise(&noise, rng)
         try:
             for _sweep in range(self.sweeps):
-                step_all_parameters(particles, scratch, target, corrections, rng)
-                shift_every_other(particles, scratch, target, 0, rng)
-                shift_every_other(particles, scratch, target, 1, rng)
+                step_all_parameters(particles, scratch, target, corrections, &noise)
+                shift_every_other(particles, scratch, target, 0, &noise)
+                shift_every_other(particles, scratch, target, 1, &noise)
                 for _jump in range((k + 2) // 3):
-                    jump(particles, scratch, target, corrections, rng)
+                    jump(particles, scratch, target, corrections, &noise)
         finally:
             free(corrections)
         return 0

@@ -11,8 +11,8 @@ from libc.math cimport INFINITY, M_PI, fabs, isnan, lgamma, log, sqrt
 from libc.stdint cimport int64_t
 
 from phylocp_kit._draws cimport below, bit_generator
-from phylocp_kit._simd cimport pace, routines
-from phylocp_kit.likelihood._segments cimport Query, SegmentLikelihood
+from phylocp_kit._simd cimport Query, pace, routines
+from phylocp_kit.likelihood._segments cimport SegmentLikelihood
 
 from phylocp_kit._limits import check_memory
 from phylocp_kit.errors import InputError
@@ -95,28 +95,35 @@ cdef class State:
         return 0
 
     cdef void add_prior(
-        self, Segments segments, Py_ssize_t first, Py_ssize_t count, int j
+        self, Segment* first, Py_ssize_t words, Py_ssize_t count, int j, int64_t n_sites
     ) noexcept nogil:
+        """Parameter j's term for up to CHUNK segments. The first also checks their sites."""
+        cdef double logs[CHUNK]
         cdef double values[CHUNK]
         cdef double a = self.constants[j, 0], b = self.constants[j, 1], c = self.constants[j, 2], u
-        cdef Segment* segment
+        cdef Segment* segment = first
         cdef Py_ssize_t i
+        for i in range(count):
+            u = (&segment.log_values[0])[j]
+            if j == 0:
+                segment.log_prior = 0 if 0 <= segment.start < segment.end <= n_sites else -INFINITY
+            if not fabs(u) < FARTHEST:
+                u, segment.log_prior = 0, -INFINITY
+            logs[i] = values[i] = u
+            segment = <Segment*> (<int64_t*> segment + words)
+        if self.families[j] == PYTHON:
+            return
         if self.families[j] == GAMMA:
-            for i in range(count):
-                u = (&segments.at(first + i).log_values[0])[j]
-                values[i] = u if fabs(u) < FARTHEST else 0
             for i in range(count, (count + 7) // 8 * 8):
                 values[i] = 0
             routines().exp(values, count)
+            for i in range(count):
+                values[i] = a * logs[i] - b * values[i] + c
+        else:
+            for i in range(count):
+                values[i] = c - logs[i] - b * (logs[i] - a) * (logs[i] - a)
         for i in range(count):
-            segment = segments.at(first + i)
-            u = (&segment.log_values[0])[j]
-            if segment.log_prior == -INFINITY:
-                continue
-            if self.families[j] == GAMMA:
-                segment.log_prior += a * u - b * values[i] + c
-            else:
-                segment.log_prior += c - u - b * (u - a) * (u - a)
+            (&first.log_prior)[i * words] += values[i]
 
 
 @cython.final
@@ -139,23 +146,16 @@ cdef class CompiledTarget:
         state.constants = np.array([row[1:] for row in rows], np.float64)
 
     cdef int score_prior(self, Segments segments, Py_ssize_t count) except -1 nogil:
-        cdef Py_ssize_t i, first
+        cdef Py_ssize_t i
         cdef int j
-        cdef bint inside
-        cdef Segment* segment
-        for i in range(count):
-            segment = segments.at(i)
-            inside = 0 <= segment.start < segment.end <= self.n_sites
-            for j in range(self.dimension):
-                inside &= fabs((&segment.log_values[0])[j]) < FARTHEST
-            segment.log_prior = 0 if inside else -INFINITY
         for j in range(self.dimension):
+            for i in range((count + CHUNK - 1) // CHUNK):
+                (<State> self._state).add_prior(
+                    segments.at(i * CHUNK), segments._words, min(CHUNK, count - i * CHUNK), j,
+                    self.n_sites,
+                )
             if (<State> self._state).families[j] == PYTHON:
                 (<State> self._state).add_python_prior(segments, count, j)
-            else:
-                for i in range((count + CHUNK - 1) // CHUNK):
-                    first = i * CHUNK
-                    (<State> self._state).add_prior(segments, first, min(CHUNK, count - first), j)
         return pace(&(<State> self._state).spent, 50.0 * count)
 
     cdef int score(self, Segments segments, Py_ssize_t count) except -1 nogil:

@@ -7,7 +7,6 @@ from phylocp_kit.likelihood.table import Table
 _Array = NDArray[np.float64]
 
 N_TERMS: int
-N_SLOTS: int
 SLOT_WIDTH: float
 
 class SegmentLikelihood:

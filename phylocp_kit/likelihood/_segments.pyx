@@ -6,27 +6,33 @@ cimport cython
 from libc.math cimport INFINITY, exp
 from libc.stdint cimport int32_t, int64_t
 
-from phylocp_kit._simd cimport MAX_LANES
+from phylocp_kit._simd cimport (
+    MAX_LANES,
+    SLOTS_PER_UNIT,
+    TABLE_SLOTS,
+    TABLE_TERMS,
+    Piece,
+    Table,
+    quad,
+    routines,
+)
 from phylocp_kit.likelihood._pruning cimport Inputs, Pruner
 from phylocp_kit.models._rates cimport RateMatrices
+
+from phylocp_kit._simd import aligned
 
 
 cdef extern from * nogil:
     """
-    #define load_published(place) __atomic_load_n(place, __ATOMIC_ACQUIRE)
     #define publish(place, value) __atomic_store_n(place, value, __ATOMIC_RELEASE)
     """
-    void* load_published(void** place)
-    void publish(void** place, void* value)
+    void publish(Piece** place, Piece* value)
 
 
 cdef enum:
-    TERMS = 12
-    SLOTS = 1024
-    SLOTS_PER_UNIT = 16
     PYTHON_BATCH = 64
 
-N_TERMS, N_SLOTS, SLOT_WIDTH = TERMS, SLOTS, 1.0 / SLOTS_PER_UNIT
+N_TERMS, SLOT_WIDTH = TABLE_TERMS, 1.0 / SLOTS_PER_UNIT
 
 
 cdef class SegmentLikelihood:
@@ -138,13 +144,6 @@ cdef class Direct(SegmentLikelihood):
         return total
 
 
-cdef struct Piece:
-    double centre
-    double scale
-    const double* coefficients  # (patterns, TERMS); NULL where no polynomial fits
-    const double* sums          # the coefficients' sums over the first 0, 1, 2, ... groups of sites
-
-
 @cython.final
 cdef class Panels:
     """The table: a polynomial in the log rate for each pattern, on each of many panels.
@@ -153,70 +152,41 @@ cdef class Panels:
     panel that covers it.
     """
 
-    cdef void* slots[SLOTS]
-    cdef Piece pieces[SLOTS]
-    cdef double origin
-    cdef int group_bits
+    cdef Table table
+    cdef Piece pieces[TABLE_SLOTS]
     cdef const int32_t[::1] pattern_of_site
     cdef list arrays
 
     def __init__(self, double origin, pattern_of_site, int group_bits):
-        self.origin = origin
         self.pattern_of_site = pattern_of_site
-        self.group_bits = group_bits
+        self.table.origin, self.table.group_bits = origin, group_bits
+        self.table.pattern_of_site = &self.pattern_of_site[0]
         self.arrays = []
 
     def covers(self, int slot):
-        return self.slots[slot] != NULL
+        return self.table.slots[slot] != NULL
 
     def add(self, int first, int last, const double[:, ::1] coefficients):
         """Fill the slots ``first:last``. With no coefficients, they are left to direct pruning."""
         cdef Piece* piece = &self.pieces[first]
-        cdef Py_ssize_t n_groups = self.pattern_of_site.shape[0] >> self.group_bits, site, term
+        cdef int bits = self.table.group_bits
+        cdef Py_ssize_t n_groups = self.pattern_of_site.shape[0] >> bits, site, term
         cdef double[:, ::1] sums
-        cdef double running[TERMS]
-        piece.centre = self.origin + 0.5 * (first + last) / SLOTS_PER_UNIT
+        cdef double running[TABLE_TERMS]
+        piece.centre = self.table.origin + 0.5 * (first + last) / SLOTS_PER_UNIT
         piece.scale = 2.0 * SLOTS_PER_UNIT / (last - first)
         if coefficients is not None:
-            sums = np.zeros((n_groups + 1, TERMS))
+            sums = aligned([n_groups + 1, TABLE_TERMS])
             self.arrays += [coefficients, sums]
-            piece.coefficients, piece.sums = &coefficients[0, 0], &sums[0, 0]
-            for term in range(TERMS):
-                running[term] = 0
-            for site in range(n_groups << self.group_bits):
-                for term in range(TERMS):
+            piece.coefficients, piece.sums = <quad*> &coefficients[0, 0], <quad*> &sums[0, 0]
+            for term in range(TABLE_TERMS):
+                running[term] = sums[0, term] = 0
+            for site in range(n_groups << bits):
+                for term in range(TABLE_TERMS):
                     running[term] += coefficients[self.pattern_of_site[site], term]
-                    sums[(site >> self.group_bits) + 1, term] = running[term]
+                    sums[(site >> bits) + 1, term] = running[term]
         for site in range(first, last):
-            publish(&self.slots[site], piece)
-
-    cdef inline double look_up(
-        self, const Piece* piece, int64_t start, int64_t end, double log_rate
-    ) noexcept nogil:
-        cdef const double* low = piece.sums + (start >> self.group_bits) * TERMS
-        cdef const double* high = piece.sums + (end >> self.group_bits) * TERMS
-        cdef double c[TERMS]
-        cdef Py_ssize_t term
-        for term in range(TERMS):
-            c[term] = high[term] - low[term]
-        if self.group_bits:
-            self.add_remainder(piece, end, 1, c)
-            self.add_remainder(piece, start, -1, c)
-        cdef double x = (log_rate - piece.centre) * piece.scale, x2 = x * x, x4 = x2 * x2
-        return (  # Estrin's scheme has shorter chains of dependence than Horner's
-            (c[0] + c[1] * x) + (c[2] + c[3] * x) * x2 + x4 * (
-                (c[4] + c[5] * x) + (c[6] + c[7] * x) * x2
-                + x4 * ((c[8] + c[9] * x) + (c[10] + c[11] * x) * x2)
-            )
-        )
-
-    cdef void add_remainder(
-        self, const Piece* piece, int64_t end, double sign, double* to
-    ) noexcept nogil:
-        cdef int64_t site, term
-        for site in range(end >> self.group_bits << self.group_bits, end):
-            for term in range(TERMS):
-                to[term] += sign * piece.coefficients[self.pattern_of_site[site] * TERMS + term]
+            publish(&self.table.slots[site], piece)
 
 
 @cython.final
@@ -234,30 +204,21 @@ cdef class Tabulated(SegmentLikelihood):
         self.panels = table.panels
 
     cdef int evaluate(self, const Query* query) except -1 nogil:
-        cdef Py_ssize_t i, at
-        cdef double place
-        cdef const Piece* piece
-        for i in range(query.count):
-            at = i * query.stride
-            place = (query.log_values[at] - self.panels.origin) * SLOTS_PER_UNIT
-            piece = NULL
-            if query.log_priors[at] > -INFINITY and 0 <= place < SLOTS:
-                piece = <const Piece*> load_published(&self.panels.slots[<int> place])
-                if piece == NULL:
-                    piece = self.build(<int> place)
-            if piece != NULL and piece.sums != NULL:
-                query.out[at] = self.panels.look_up(
-                    piece, query.starts[at], query.ends[at], query.log_values[at]
-                )
-            elif query.log_priors[at] > -INFINITY:
-                self.prune(query, at)
-            else:
-                query.out[at] = 0
+        cdef int64_t done = routines().look_up(&self.panels.table, query, 0)
+        while done < query.count:
+            if not self.build(query.log_values[done * query.stride]):
+                self.prune(query, done * query.stride)
+                done += 1
+            done = routines().look_up(&self.panels.table, query, done)
         return 0
 
-    cdef const Piece* build(self, int slot) except NULL with gil:
-        self.table.build(slot)
-        return <const Piece*> self.panels.slots[slot]
+    cdef bint build(self, double log_rate) except -1 with gil:
+        """Whether the table can answer at this rate, once its panel is built."""
+        cdef double place = (log_rate - self.panels.table.origin) * SLOTS_PER_UNIT
+        if not 0 <= place < TABLE_SLOTS:
+            return False
+        self.table.build(<int> place)
+        return self.panels.table.slots[<int> place].sums != NULL
 
     cdef int prune(self, const Query* query, Py_ssize_t at) except -1 nogil:
         cdef Query one = Query(

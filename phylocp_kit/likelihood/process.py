@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phylocp_kit._checks import float_array, instance
-from phylocp_kit._markov import checked_rate_matrix, unit_rate
+from phylocp_kit._markov import checked_rate_matrices, stationary_law, unit_rate
 from phylocp_kit.approximations.equilibrium import EquilibriumCut
 from phylocp_kit.data.alphabet import Alphabet
 from phylocp_kit.data.tree import Tree
@@ -54,6 +54,16 @@ def _laws(values: Any, shape: tuple[int, ...], name: str) -> Array:
     return array.clip(0.0)
 
 
+def check_alphabet(alphabet: Alphabet, model: SubstitutionModel) -> None:
+    """Refuse data whose states are not the model's."""
+    if alphabet.states != model.alphabet.states:
+        raise InputError(
+            f"the alignment holds {alphabet.name} sequences, and {type(model).__name__} is a "
+            f"{model.alphabet.name} model. Use a {alphabet.name} model from a plugin, or "
+            f"{model.alphabet.name} sequences"
+        )
+
+
 class Process:
     """A tree, a model, a top approximation and a gamma, checked and put together."""
 
@@ -70,7 +80,7 @@ class Process:
         self.alphabet = model.alphabet
         self.categories = category_rates(gamma_shape)
         self._check_names()
-        self._rate_matrix, self._frequencies = self._dynamics(model)
+        self._own_dynamics = self._dynamics([model])
         self.removed = self._removed_branches()
         has_kept_child = np.zeros(tree.n_nodes, np.bool_)
         has_kept_child[tree.parents[~self.removed]] = True
@@ -97,15 +107,6 @@ class Process:
                     f"{kind.__name__}. What can vary: {', '.join(['rate', *scalars])}"
                 )
 
-    def check_alphabet(self, alphabet: Alphabet) -> None:
-        """Refuse data whose states are not the model's."""
-        if alphabet.states != self.alphabet.states:
-            raise InputError(
-                f"the alignment holds {alphabet.name} sequences, and {type(self.model).__name__} "
-                f"is a {self.alphabet.name} model. Use a {alphabet.name} model from a plugin, or "
-                f"{self.alphabet.name} sequences"
-            )
-
     def _removed_branches(self) -> NDArray[np.bool_]:
         """As the top approximation says; the root has no branch, so it counts as removed."""
         removed = np.zeros(self.tree.n_nodes, np.bool_)
@@ -120,27 +121,29 @@ class Process:
             raise InputError(f"{name} removes a branch below one that it keeps")
         return removed
 
-    def _dynamics(self, model: SubstitutionModel) -> tuple[Array, Array]:
-        rates, p, name = checked_rate_matrix(model), self.alphabet.n_states, type(model).__name__
-        if len(rates) != p:
-            raise InputError(
-                f"{name} has {p} states in its alphabet and {len(rates)} in its matrix"
-            )
-        frequencies = _laws(model.equilibrium_frequencies(), (p,), f"the frequencies of {name}")
-        if not frequencies @ rates.diagonal() < 0:
-            raise InputError(f"under {name} nothing ever changes")
+    def _dynamics(self, models: Sequence[SubstitutionModel]) -> tuple[Array, Array]:
+        """Each model's rate matrix at unit rate, and its frequencies."""
+        rates, p = checked_rate_matrices(models), self.alphabet.n_states
+        name = type(self.model).__name__
+        if rates.shape[1] != p:
+            raise InputError(f"{name} has {p} states in its alphabet, and not in its rate matrix")
+        if overrides(self.model, SubstitutionModel, "equilibrium_frequencies"):
+            given = [model.equilibrium_frequencies() for model in models]
+            frequencies = _laws(given, (len(models), p), f"the frequencies of {name}")
+        else:
+            frequencies = stationary_law(rates, name)
         return unit_rate(rates, frequencies), frequencies
 
     def _compiled(self) -> RateMatrices | None:
         """A source of rate matrices that needs no Python, if no plugin has to be asked."""
-        model = self.model
+        model, (matrix, frequencies) = self.model, (part[0] for part in self._own_dynamics)
         if self._own_transitions or self.own_top:
             return None
         if len(self.names) == 1:
-            return RateMatrices(self._rate_matrix, self._frequencies)
+            return RateMatrices(matrix, frequencies)
         if self.names[1:] == ("kappa",) and type(model) in (Kimura, HKY):
             one, two = (self._variant([kappa]).rate_matrix() for kappa in (1.0, 2.0))
-            return RateMatrices(2 * one - two, self._frequencies, slope=two - one)
+            return RateMatrices(2 * one - two, frequencies, slope=two - one)
         return None
 
     def _variant(self, values: Sequence[float]) -> SubstitutionModel:
@@ -168,9 +171,9 @@ class Process:
         self, models: Sequence[SubstitutionModel], which: NDArray[np.intp], rates: Array
     ) -> Batch:
         """The batch in which value i has ``models[which[i]]`` and the category rates ``rates[i]``."""
-        own = self._rate_matrix, self._frequencies
-        dynamics = [own if model is self.model else self._dynamics(model) for model in models]
-        matrices, frequencies = (np.array(part)[which] for part in zip(*dynamics, strict=True))
+        is_own = len(models) == 1 and models[0] is self.model
+        dynamics = self._own_dynamics if is_own else self._dynamics(models)
+        matrices, frequencies = (part[which] for part in dynamics)
         transitions = weights = factors = None
         if self._own_transitions:
             pairs = zip(which.tolist(), rates, strict=True)

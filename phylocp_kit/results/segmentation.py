@@ -150,9 +150,9 @@ def _without(poll: _Poll, found: _Boundaries, bad: NDArray[np.bool_], merit: Arr
 def _supported(poll: _Poll, found: _Boundaries) -> _Boundaries:
     while True:
         bad = (found.support < MAJORITY) | (found.dissent > DISSENT)
-        # Two boundaries that few draws have both of are one change, seen twice.
+        # Two boundaries in one direction are one change seen twice, unless most draws have both.
         both = poll.weights @ (found.agree[:, 1:] & found.agree[:, :-1])
-        same = (found.rising[1:] == found.rising[:-1]) & (both < MAJORITY / 2)
+        same = (found.rising[1:] == found.rising[:-1]) & (both < MAJORITY)
         bad[1:] |= same
         bad[:-1] |= same
         if not bad.any():

@@ -10,7 +10,7 @@ Array = NDArray[np.float64]
 
 INTERVAL = (0.025, 0.975)
 _BINS = 512
-_SITES_AT_ONCE = 2048
+_PIECES_AT_ONCE = 2048
 
 
 @attrs.frozen(eq=False)
@@ -39,13 +39,14 @@ def _rate_quantiles(draws: DrawSet, weights: Array, rates: Array) -> Array:
     edges = np.quantile(rates, np.linspace(0, 1, _BINS + 1))
     bins = np.searchsorted(edges[1:-1], rates, side="right")
     positions = np.concatenate([draws.starts, draws.ends])
-    order = np.argsort(positions, kind="stable")
+    breaks, positions = np.unique(positions, return_inverse=True)  # nothing changes between them
+    order, n_pieces = np.argsort(positions, kind="stable"), len(breaks) - 1
     positions, bins = positions[order], np.tile(bins, 2)[order]
     amounts = np.concatenate([weights, -weights])[order]
-    quantiles = np.empty((2, draws.n_sites))
+    quantiles = np.empty((2, n_pieces))
     histogram = np.zeros(_BINS)
-    for first in range(0, draws.n_sites, _SITES_AT_ONCE):
-        size = min(_SITES_AT_ONCE, draws.n_sites - first)
+    for first in range(0, n_pieces, _PIECES_AT_ONCE):
+        size = min(_PIECES_AT_ONCE, n_pieces - first)
         here = slice(*np.searchsorted(positions, [first, first + size]))
         cells = (positions[here] - first) * _BINS + bins[here]
         steps = np.bincount(cells, amounts[here], size * _BINS).reshape(size, _BINS)
@@ -56,4 +57,4 @@ def _rate_quantiles(draws: DrawSet, weights: Array, rates: Array) -> Array:
             excess = (below[rows, found] - level) / histograms[rows, found]
             value = edges[found + 1] - excess * (edges[found + 1] - edges[found])
             quantiles[side, first : first + size] = value
-    return quantiles
+    return np.repeat(quantiles, np.diff(breaks), axis=1)

@@ -15,6 +15,7 @@ from phylocp_kit.errors import InputError
 from phylocp_kit.interfaces import Progress, Sampler
 from phylocp_kit.io.reading import read_inputs
 from phylocp_kit.io.source import naming
+from phylocp_kit.likelihood.process import check_alphabet
 from phylocp_kit.models.spec import ModelSpec
 from phylocp_kit.results.posterior import Posterior
 from phylocp_kit.results.provenance import provenance
@@ -33,12 +34,14 @@ def read_data(
     With no tree named, it comes from the model's file, or else from the alignment's.
     """
     spec, model_tree, model_file = choose_model(model)
-    tree = model if tree is None and model_tree is not None else tree
-    inputs = read_inputs(alignment, tree, format=format)
+    known = (model_tree, model_file) if tree is None and model_tree and model_file else None
+    inputs = read_inputs(alignment, tree, format=format, known_tree=known)
     with naming(f"{inputs.alignment_file.name} and {inputs.tree_file.name}"):
         matched, pruned = match(inputs.alignment, inputs.tree, drop_unmatched=drop_unmatched)
     with naming(inputs.tree_file.name):
         pruned = usable_lengths(pruned)
+    with naming(inputs.alignment_file.name):
+        check_alphabet(matched.alphabet, spec.model)
     given, kept = inputs.alignment, set(matched.names)
     rows = [row for row, name in enumerate(given.names) if name in kept]
     if len(rows) < given.n_taxa:
