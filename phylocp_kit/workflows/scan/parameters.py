@@ -122,7 +122,7 @@ def _with_saved(
     with naming(file.name):
         try:
             saved = json.loads(data)["parameters"]
-            own_tree = Tree.from_newick(saved["tree"])
+            own_tree = usable_lengths(Tree.from_newick(saved["tree"]))
             tree = own_tree if tree is None else tree
             is_same = tree.to_newick() == saved["tree"]
             return Parameters(
@@ -154,6 +154,7 @@ def choose_parameters(
     """From the arguments of `scan`. What is given goes before what is saved."""
     spec, model_tree = (None, None) if model is None else model_and_tree(model)
     chosen = model_tree if tree is None else any_tree(tree)
+    chosen = None if chosen is None else usable_lengths(chosen)
     change_rate = None if change_rate is None else _checked_rate(change_rate)
     rate_prior = None if rate_prior is None else Prior(range(1), rate_prior).rate
     if fitted is not None:
@@ -169,7 +170,7 @@ def choose_parameters(
 def complete(given: Parameters, sample: Sample) -> tuple[Parameters, Nodes]:
     """Fit what is open. The nodes have the tree of the sample's species, and no rates yet."""
     spec, scale, overall = given.spec, given.tree_scale or 1.0, 1.0
-    tree, model = usable_lengths(sample.tree).scaled(scale), spec.model
+    tree, model = sample.tree.scaled(scale), spec.model
     if spec.free or spec.count_frequencies or given.rate_prior is None:
         # A gamma stands in for the segments, which would otherwise bias the other numbers.
         varying = attrs.evolve(spec, gamma_shape=None, fit_gamma=True)

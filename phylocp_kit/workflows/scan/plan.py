@@ -4,6 +4,7 @@ import warnings
 from pathlib import Path
 
 import attrs
+import numpy as np
 
 from phylocp_kit.errors import ResultWarning
 from phylocp_kit.samplers.grid import Axis
@@ -18,6 +19,7 @@ from phylocp_kit.workflows.scan.tracks import Outputs
 
 _MOST_ADAPTATIONS = 10
 _MOST_SWEEPS = 5
+_TAIL = 0.001
 _MOST_NODES = 8192
 
 
@@ -37,11 +39,21 @@ class Plan:
         assert parameters.rate_prior is not None
         plan = cls(parameters, nodes, first_axis(parameters.rate_prior), sample)
         for _ in range(_MOST_ADAPTATIONS):
-            axis = refined(plan.axis, sample.demand(*plan._on(plan.axis)), with_room=True)
+            demand = sample.demand(*plan._on(plan.axis))
+            typical = np.exp(np.average(np.log(plan.axis.values), weights=demand.usage))
+            axis = refined(plan.axis, demand, with_room=True)
             if axis is plan.axis or len(axis) > _MOST_NODES:
                 break
             plan = attrs.evolve(plan, axis=axis)
         sample.release()
+        if not _TAIL < parameters.rate_prior.cdf(typical) < 1 - _TAIL:
+            warnings.warn(
+                f"The rate prior and the data disagree: segments have rates near {typical:.3g}, "
+                "far out in its tail. Branch lengths may be in years, not substitutions per site. "
+                "Leave out --rate-prior to fit one.",
+                ResultWarning,
+                stacklevel=3,
+            )
         return plan
 
     def _on(self, axis: Axis) -> tuple[Nodes, Jumps]:

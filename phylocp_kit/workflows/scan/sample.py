@@ -46,7 +46,7 @@ class Sample:
         _, patterns = patterns_of(self._codes)
         self._n_patterns = len(patterns)
         self._trial = patterns[:: len(patterns) // _TRIAL_PATTERNS + 1].copy()
-        self._prunes_much = len(patterns) * self.tree.n_nodes > _NODES_PRUNED_A_SITE * self._size
+        self._prunes_much = len(patterns) * self.tree.n_nodes > _NODES_PRUNED_A_SITE * len(self)
         if self._n_patterns > _MOST_PATTERNS:
             fewer = len(self._steps) * _MOST_PATTERNS // self._n_patterns
             self._codes, self._steps = _windows(sites, fewer)
