@@ -1,0 +1,77 @@
+"""The paper's PMMH run on yeast_6x540, on one worker and on two.
+
+That is 10,589 iterations with N = 50 and T = 150, JC, k uniform on 0 to 2, and Gamma(1, 0.3) rates.
+Times are by the clock, and include the table and the pilot runs.
+
+Two cores may be two threads of one. So the last column is what this machine allows: how much more
+work two independent processes do than one, on a shorter run of the same sampler.
+"""
+
+import multiprocessing
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+
+import attrs
+import numpy as np
+
+import phylocp_kit as cp
+from tests.benchmarks import harness
+from tests.benchmarks.harness import header, interleaved, row
+from tests.cases import yeast
+
+
+def run(sampler, problem, workers):
+    """Seconds and P(k), on a new copy of the problem."""
+    with warnings.catch_warnings(action="ignore", category=cp.ResultWarning):
+        seconds, posterior = harness.timed(
+            lambda: sampler.sample(attrs.evolve(problem), seed=1, workers=workers)
+        )
+    return seconds, posterior.change_count_probabilities
+
+
+def run_in_step(barrier, sampler, problem):
+    barrier.wait()
+    return run(sampler, problem, 1)[0]
+
+
+def ceiling(sampler, problem, repeats):
+    context = multiprocessing.get_context("spawn")
+    with context.Manager() as manager, ProcessPoolExecutor(2, context) as pool:
+
+        def at_once(count):
+            barrier = manager.Barrier(count)
+            tasks = [pool.submit(run_in_step, barrier, sampler, problem) for _ in range(count)]
+            return max(task.result() for task in tasks)
+
+        at_once(2)  # loads what is imported late
+        seconds = interleaved({1: lambda: at_once(1), 2: lambda: at_once(2)}, repeats, np.median)
+    return 2 * seconds[1] / seconds[2]
+
+
+def listed(probabilities):
+    return ", ".join(f"{probabilities.get(k, 0):.3f}" for k in range(3))
+
+
+def paper(quick):
+    if not (data := harness.data_folder("the paper's PMMH run")):
+        return
+    problem, iterations = yeast(data), 100 if quick else 10_589
+    exact = cp.Exact().sample(problem, seed=1).change_count_probabilities
+    header(
+        *("Kernel", "P(k = 0, 1, 2)", "One worker (s)", "Two (s)", "Ratio", "Two processes"),
+        title=f"{iterations:,} iterations; the exact P(k) is {listed(exact)}",
+    )
+    for kernel in (cp.RandomWalk(), cp.SMC().kernel):
+        sampler = cp.PMMH(cp.SMC(50, 150, kernel), iterations=iterations)
+        if quick:
+            sampler = attrs.evolve(sampler, burn_in=0)
+        short = attrs.evolve(sampler, iterations=iterations // 30, burn_in=0)
+        run(short, problem, 2)  # loads what is imported late
+        (one, found), (two, again) = (run(sampler, problem, workers) for workers in (1, 2))
+        assert found == again, "the result depends on the number of workers"
+        figures = one, two, one / two, ceiling(short, problem, 1 if quick else 3)
+        row(type(kernel).__name__, listed(found), *(f"{each:.2f}" for each in figures))
+
+
+if __name__ == "__main__":
+    harness.run_parts(__doc__, paper)
