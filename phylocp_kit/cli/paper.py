@@ -37,6 +37,7 @@ def paper(
     It simulates the paper's four data sets, and a fifth with a clear change.
     """
     from phylocp_kit._version import __version__
+    from phylocp_kit.io.fasta import format_fasta
     from phylocp_kit.workflows.folder import OutputFolder
     from phylocp_kit.workflows.paper import as_text, chosen_experiments, run_experiment
 
@@ -56,8 +57,7 @@ def paper(
     if folder is not None:
         for name, experiment in experiments.items():
             problem = experiment.problem(seed)
-            sequences = problem.alignment.to_dict().items()
-            folder.write(f"{name}.fasta", (f">{tip}\n{text}\n" for tip, text in sequences))
+            folder.write(f"{name}.fasta", format_fasta(problem.alignment))
             folder.write(f"{name}.nwk", f"{problem.tree.to_newick()}\n")
         folder.write(_TABLES, "\n".join(texts))
         folder.finish({"versions": {"phylocp-kit": __version__}, "seed": seed, "effort": effort})

@@ -15,13 +15,13 @@ from phylocp_kit.interfaces import Progress, Sampler
 from phylocp_kit.priors import Gamma, Prior
 from phylocp_kit.problem import Problem
 from phylocp_kit.results.posterior import Posterior
-from phylocp_kit.workflows.columns import aligned_rows
 from phylocp_kit.samplers.abc.abc_smc import ABCSMC
 from phylocp_kit.samplers.abc.pmmh_abc import PMMHABC
 from phylocp_kit.samplers.exact import Exact
 from phylocp_kit.samplers.pmmh import PMMH
 from phylocp_kit.samplers.smc import SMC
 from phylocp_kit.simulation import simulate
+from phylocp_kit.workflows.columns import aligned_rows
 
 TREE = Tree.from_newick(
     "(((Taxon0:1,Taxon1:1):1,(Taxon2:1,Taxon3:1):1):1,"

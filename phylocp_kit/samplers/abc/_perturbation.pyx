@@ -31,23 +31,24 @@ cdef inline double log_kernel(
     Segments parents, Py_ssize_t old, Segments particles, Py_ssize_t new, const double* precisions,
     int64_t window,
 ) noexcept nogil:
-    """From the segments at `old` to those at `new`, but for the normals' constant."""
+    """From the segments at `old` to those at `new`, but for a constant."""
     cdef Py_ssize_t dimension = parents.dimension, j, d
     cdef Segment* before
     cdef Segment* after
-    cdef double squares = 0, choices = 1, logs = 0, step
+    cdef double squares = 0, cut_off = 0, step
+    cdef int64_t choices
     for j in range(parents.n_segments):
         before, after = parents.at(old + j), particles.at(new + j)
         if j:
             if after.start >= before.end or not -window <= after.start - before.start <= window:
                 return -INFINITY
-            choices *= window_size(before.start, window, particles.at(new + j - 1).start, before.end)
-            if choices > 1e200:
-                logs, choices = logs + log(choices), 1
+            choices = window_size(before.start, window, particles.at(new + j - 1).start, before.end)
+            if choices <= 2 * window:
+                cut_off += log(choices / (2.0 * window + 1))
         for d in range(dimension):
             step = (&after.log_values[0])[d] - (&before.log_values[0])[d]
             squares += step * step * precisions[j * dimension + d]
-    return -0.5 * squares - logs - log(choices)
+    return -0.5 * squares - cut_off
 
 
 def log_mixture_density(
@@ -73,11 +74,11 @@ def log_mixture_density(
                 )
                 if term > top:
                     top, total = term, total * exp(top - term) + 1
-                elif term > top - 40:
+                elif term > top - 25:
                     total += exp(term - top)
             densities[i] = top + log(total)
             pace(&spent, 20.0 * parents.n_particles * size)
-    return result - 0.5 * np.log(2 * M_PI * steps**2).sum()
+    return result - 0.5 * np.log(2 * M_PI * steps**2).sum() - (size - 1) * log(2 * window + 1)
 
 
 def distances(

@@ -91,8 +91,8 @@ class Comparison:
         """Roughly what one simulation takes. A formula, as no result may depend on a clock."""
         process, segments = self.problem._process, 1 + self.expected_changes
         p, nodes = process.alphabet.n_states, process.tree.n_nodes
-        for_sites = 0.6e-9 * p * nodes * self.problem.n_sites
-        for_segment = 1e-9 * p**3 * nodes * len(process.categories)
+        for_sites = 0.9e-9 * p * nodes * self.problem.n_sites
+        for_segment = 1.5e-9 * p**3 * nodes * len(process.categories)
         for_segment += 0 if process.compiled is not None else 1e-4
         return for_sites + segments * for_segment + (4e-5 if callable(self.distance) else 0)
 

@@ -27,7 +27,7 @@ from phylocp_kit.samplers.chain import Chains
 from phylocp_kit.samplers.checkpoint import Checkpoint
 from phylocp_kit.samplers.pmmh import odd_width
 
-_RUN_SECONDS = 0.025  # of one core, which sizes the default number of particles
+_RUN_SECONDS = 0.02  # of one core, which sizes the default number of particles
 _FEWEST_PARTICLES, _MOST_PARTICLES = 32, 128
 _PILOT_SCALE = 4  # times a run's particles
 _SHORTEST = 10  # iterations

@@ -1,0 +1,73 @@
+import numpy as np
+import pytest
+
+import phylocp_kit as cp
+from phylocp_kit.samplers.abc.distances import Comparison, next_tolerance
+from tests import rejection
+from tests.cases import random_tree
+
+
+@pytest.mark.parametrize("name", ["windowed", "mismatch"])
+@pytest.mark.parametrize(("n_taxa", "n_sites"), [(6, 600), (270, 6)])
+def test_distances_match_their_definitions(name, n_taxa, n_sites):
+    tree, rng = random_tree(n_taxa, 1), np.random.default_rng(1)
+    codes, other = (cp.simulate(tree, n_sites, rates=0.05, seed=s).codes.copy() for s in (1, 2))
+    holes = rng.random(codes.shape) < 0.03
+    holes[:2] = False
+    codes[holes] = rng.integers(4, 16, holes.sum())
+    problem = cp.Problem(cp.Alignment(tree.tip_names, codes), tree)
+    compiled = Comparison(problem, name, 3 if name == "windowed" else None).compiled()
+    assert compiled.to(other) == pytest.approx(rejection.distance(name, other, codes))
+
+
+def test_windows_are_shared_out_among_the_sites_with_data():
+    data = cp.Alignment.from_dict({"a": "------AAAA", "b": "CCCCCCAACC"})
+    problem = cp.Problem(data, cp.Tree.from_newick("(a:1,b:1);"))
+    same = np.zeros((2, 10), np.uint8)
+    assert Comparison(problem, "windowed", 2).compiled().to(same) == pytest.approx(0.5**0.5)
+    assert Comparison(problem, "windowed", 50).details()["windows"] == 4
+
+
+def test_data_with_no_pair_is_refused():
+    data = cp.Alignment.from_dict({"a": "AC--", "b": "--GT"})
+    with pytest.raises(cp.InputError, match="data for two sequences"):
+        cp.ABCSMC().sample(cp.Problem(data, cp.Tree.from_newick("(a:1,b:1);")))
+
+
+def test_a_summary_function_sees_the_observed_gaps_and_can_equal_a_built_in():
+    known, seen = rejection.DATA.codes < 4, []
+
+    def summary(alignment):
+        seen.append(alignment.codes)
+        return rejection.windowed(alignment.codes, known, 3) / np.sqrt(3)
+
+    own, built_in = (
+        cp.ABCSMC(100, tolerances=[0.45, 0.3], **options).sample(rejection.problem(), seed=1)
+        for options in ({"distance": summary}, {"windows": 3})
+    )
+    assert np.array_equal(own.mean_rate, built_in.mean_rate)
+    assert (np.array(seen)[:, ~known] == rejection.DATA.codes[~known]).all()
+    assert len(np.unique(seen, axis=0)) > len(seen) / 2  # each is its own copy
+    assert "0x" not in own.info["settings"]["sampler"]
+
+
+@pytest.mark.parametrize("kind", [cp.ABCSMC, cp.PMMHABC])
+@pytest.mark.parametrize(
+    ("summary", "message"),
+    [
+        (lambda alignment: [np.nan], "must be finite"),
+        (lambda alignment: [], "no numbers"),
+        (lambda alignment: "many", "must be numbers"),
+        (lambda alignment: np.flatnonzero(alignment.codes == 0), "always give as many"),
+    ],
+)
+def test_faulty_summaries_are_refused(kind, summary, message):
+    with pytest.raises(cp.InputError, match=message):
+        kind(distance=summary).sample(rejection.problem(), seed=1)
+
+
+def test_tolerances_fall_through_ties():
+    distances = np.array([1.0, 2, 5, 5, 5, 5, 5, 5, 5, 5])
+    assert next_tolerance(distances, np.inf, 0.4) == 5
+    assert next_tolerance(distances, 5, 0.4) == 2
+    assert next_tolerance(distances[:1], 1, 0.4) is None
