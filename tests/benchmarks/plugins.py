@@ -5,8 +5,6 @@ Usage: python -m tests.benchmarks.plugins [--quick] [--only model|samplers|top]
 The rows on real data need PHYLOCP_TEST_DATA. The plugins need not be installed.
 """
 
-import argparse
-import os
 import sys
 import time
 import warnings
@@ -18,6 +16,7 @@ from scipy.optimize import minimize_scalar
 
 import phylocp_kit as cp
 from phylocp_kit.testing._common import every_column
+from tests.benchmarks.harness import header, real_sets, row, run_parts
 from tests.plugins.examples import Plain
 
 PLUGINS = Path(__file__).parents[2] / "plugins"
@@ -26,14 +25,8 @@ EIGHT_TIPS = cp.Tree.from_newick(
 ).scaled(0.2)
 
 
-def real(*names):
-    for name in names if "PHYLOCP_TEST_DATA" in os.environ else ():
-        folder = Path(os.environ["PHYLOCP_TEST_DATA"], "real", name)
-        yield name, cp.read_alignment(folder / "alignment.fasta"), cp.read_tree(folder / "tree.nwk")
-
-
 def problems():
-    for name, alignment, tree in real("yeast_6x540"):
+    for name, alignment, tree in real_sets("the real alignment", "yeast_6x540"):
         yield name, cp.Problem(alignment, tree, prior=cp.Prior(range(3), cp.Gamma(1.0, 0.3)))
     changes, rates = [200, 300], [1.0, 0.65, 1.0]
     alignment = cp.simulate(EIGHT_TIPS, 500, changes=changes, rates=rates, seed=1)
@@ -46,14 +39,6 @@ def timed(sampler, problem, seed):
     start = time.perf_counter()
     posterior = sampler.sample(attrs.evolve(problem), seed=seed, workers=1)
     return time.perf_counter() - start, posterior
-
-
-def header(*columns):
-    print("\n| " + " | ".join(columns) + " |\n|" + "---|" * len(columns))
-
-
-def row(*cells):
-    print("| " + " | ".join(cells) + " |", flush=True)
 
 
 def model(quick):
@@ -124,7 +109,7 @@ def top(quick):
     chances = np.exp(cp.Problem(columns, EIGHT_TIPS).site_log_likelihood(1.0))
     cases = [("8 tips, balanced", columns, EIGHT_TIPS, chances, (4, 8))]
     cuts = {"yeast_6x540": (4,), "primates_mtdna": (4, 8), "its_lichen": (8, 32)}
-    for name, alignment, tree in real(*cuts):
+    for name, alignment, tree in real_sets("the real alignments", *cuts):
         equal = np.full(alignment.n_sites, 1 / alignment.n_sites)
         cases.append((name, alignment, tree, equal, cuts[name]))
     for name, alignment, tree, weights, depths in cases[: 1 if quick else None]:
@@ -138,16 +123,10 @@ def top(quick):
 
 
 def main():
-    parts = {part.__name__: part for part in (model, samplers, top)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="small sizes, to see that it runs")
-    parser.add_argument("--only", choices=parts)
-    arguments = parser.parse_args()
     sys.path += [str(PLUGINS / "common-ancestor"), str(PLUGINS / "reversible-jump")]
     warnings.simplefilter("ignore", cp.ResultWarning)
     warnings.simplefilter("ignore", cp.InputNote)
-    for name in [arguments.only] if arguments.only else parts:
-        parts[name](arguments.quick)
+    run_parts(__doc__, model, samplers, top)
 
 
 if __name__ == "__main__":

@@ -7,35 +7,19 @@ data in ``PHYLOCP_TEST_DATA``.
 
 import os
 import shutil
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 
 import phylocp_kit as cp
 from tests import genomes
+from tests.benchmarks.harness import measure
 
 BLOCK = 200
 DISTINCT_COLUMNS = 10_000_000  # a longer file repeats these at further positions
 GIVEN = ["--change-rate", "0.01", "--rate-prior", "gamma:2,0.5"]
-# A child inherits its parent's peak memory, so a small process stands between.
-MEASURE = """
-import os, subprocess, sys
-_, status, used = os.wait4(subprocess.Popen(sys.argv[2:], stdout=open(sys.argv[1], "w")).pid, 0)
-print(used.ru_utime + used.ru_stime, used.ru_maxrss)
-sys.exit(status != 0)
-"""
-
-
-def measure(command, output=os.devnull):
-    """Seconds by the clock, seconds of CPU, and the peak memory in MB."""
-    start = time.perf_counter()
-    said = subprocess.check_output([sys.executable, "-S", "-c", MEASURE, output, *command])
-    cpu, kilobytes = map(float, said.split())
-    return time.perf_counter() - start, cpu, kilobytes / 1000
 
 
 def write_genome(path, n_columns, tree=genomes.TREE):
