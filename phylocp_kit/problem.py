@@ -11,8 +11,8 @@ from phylocp_kit._checks import float_array, instance, integer_array, read_only
 from phylocp_kit._limits import check_memory
 from phylocp_kit.data.alignment import Alignment
 from phylocp_kit.data.convert import as_alignment, as_tree
-from phylocp_kit.data.matching import match
 from phylocp_kit.data.lengths import usable_lengths
+from phylocp_kit.data.matching import match
 from phylocp_kit.data.tree import Tree
 from phylocp_kit.errors import InputError
 from phylocp_kit.interfaces import SubstitutionModel, TopApproximation

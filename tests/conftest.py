@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from phylocp_kit import _simd
+
 settings.register_profile(
     "quick",
     derandomize=True,
@@ -25,3 +27,12 @@ def data_dir():
     if not folder:
         pytest.skip("set PHYLOCP_TEST_DATA to the folder of public test data")
     return Path(folder).resolve()
+
+
+@pytest.fixture(params=_simd.levels())
+def vector_level(request):
+    """Run the test at each vector level that this processor has."""
+    before = _simd.level()
+    _simd.set_level(request.param)
+    yield request.param
+    _simd.set_level(before)

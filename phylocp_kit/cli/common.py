@@ -133,7 +133,7 @@ def raised_limits(texts: list[str] | None) -> AbstractContextManager[None]:
 def scheduler(
     address: str | None, workers: int | None = None
 ) -> Iterator[tuple[Executor | None, int | None]]:
-    """A Dask scheduler's executor and how many tasks it runs at once; no executor for no address."""
+    """A Dask scheduler's executor and how many tasks it runs at once; none for no address."""
     if address is None:
         yield None, workers
         return

@@ -170,7 +170,7 @@ class Process:
     def batch_of(
         self, models: Sequence[SubstitutionModel], which: NDArray[np.intp], rates: Array
     ) -> Batch:
-        """The batch in which value i has ``models[which[i]]`` and the category rates ``rates[i]``."""
+        """The batch in which value i has ``models[which[i]]`` and the rates ``rates[i]``."""
         is_own = len(models) == 1 and models[0] is self.model
         dynamics = self._own_dynamics if is_own else self._dynamics(models)
         matrices, frequencies = (part[which] for part in dynamics)

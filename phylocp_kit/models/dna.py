@@ -18,7 +18,7 @@ def _positive_numbers(values: ArrayLike, name: str, order: str) -> tuple[float, 
     array = float_array(values, name)
     size = len(order.split())
     if array.shape != (size,) or array.min() <= 0:
-        raise InputError(f"{name} must be {size} positive numbers, for {order}; got {values}")
+        raise InputError(f"{name} must be {size} positive numbers, for {order}; got {values!r}")
     return tuple(array.tolist())
 
 

@@ -83,7 +83,7 @@ def _split(part: str) -> tuple[str, list[float] | None]:
         raise InputError(f"{{{found[2]}}} is not a list of numbers") from None
 
 
-def _fittable(model: SubstitutionModel) -> list[str]:
+def _fittable(model: Any) -> list[str]:
     """The fields that hold positive floats, unless their metadata says ``fit=False``."""
     names = []
     for field in attrs.fields(type(model)) if attrs.has(type(model)) else ():

@@ -2,8 +2,8 @@
 
 Candidate boundaries are the narrowest windows that hold half a change up, or half a change down.
 Each draw is then asked whether it agrees with each boundary, and boundaries that most draws do not
-agree with are dropped, weakest first, as are those whose direction is in doubt. Only draws are used,
-so this serves every sampler.
+agree with are dropped, weakest first, as are those whose direction is in doubt. Only draws are
+used, so this serves every sampler.
 """
 
 import bisect
@@ -79,12 +79,13 @@ class _Poll:
         areas = self._rates * (draws.ends - draws.starts)
         self._totals = np.cumsum(areas) - areas
         up = np.diff(self._rates, prepend=0.0) > 0
-        self._changes, self.mass = {}, {}
+        self._changes: dict[bool, Integers] = {}
+        self.mass: dict[bool, Array] = {}
         for rising in (False, True):
             chosen = (up == rising) & (draws.starts > 0)
             self._changes[rising] = np.concatenate([[-(2**62)], self._keys[chosen], [2**62]])
             weights = self.weights[draws.owners[chosen]]
-            self.mass[rising] = np.bincount(draws.starts[chosen], weights, self.m)
+            self.mass[rising] = np.bincount(draws.starts[chosen], weights, self.m).astype(float)
 
     def mean_rates(self, sites: Integers) -> Array:
         bounds = np.concatenate([[0], sites, [self.m]])

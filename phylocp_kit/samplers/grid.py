@@ -55,7 +55,7 @@ class Axis:
         return axis
 
     def __len__(self) -> int:
-        span = np.diff(self._rank(np.array([self.low, self.high])))[0]
+        span = float(np.diff(self._rank(np.array([self.low, self.high])))[0])
         return 8 * math.ceil(span / 8)
 
     @cached_property
@@ -76,7 +76,7 @@ class Axis:
         least, most = self._support
         if most == math.inf:
             return least + np.exp(points)
-        return least + (most - least) / (1 + np.exp(-points))
+        return np.asarray(least + (most - least) / (1 + np.exp(-points)))
 
     def log_density(self, points: Array) -> Array:
         """The prior's log density on the line."""

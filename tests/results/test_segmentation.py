@@ -1,0 +1,95 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import phylocp_kit as cp
+from tests.cases import no_data
+
+M = 100
+PROBLEM = no_data(cp.Prior(range(M), cp.Gamma(1, 1)), M)
+
+
+def posterior_of(*groups):
+    """From (copies, change-points, rates) for each kind of draw."""
+    draws = [(changes, rates) for copies, changes, rates in groups for _ in range(copies)]
+    return cp.Posterior.from_draws(PROBLEM, *zip(*draws, strict=True))
+
+
+def starts(segments):
+    return [segment.start for segment in segments[1:]]
+
+
+def test_a_spread_out_change_is_one_boundary_with_its_interval():
+    posterior = posterior_of(*((1, [site], [1, 3]) for site in range(30, 71)), (9, [], [2]))
+    first, second = posterior.segments()
+    assert (first.start, first.end, first.support) == (0, 50, None)
+    assert (second.start_low, second.start, second.start_high, second.end) == (31, 50, 69, M)
+    assert second.support == pytest.approx(41 / 50)
+    assert second.rate == pytest.approx(posterior.mean_rate[50:].mean())
+    assert (second.rate_low, second.rate_high) == pytest.approx((2, 3))
+
+
+def test_a_change_with_two_modes_is_not_reported_twice():
+    _, second = posterior_of((50, [20], [1, 3]), (50, [80], [1, 3])).segments()
+    assert (second.start_low, second.start_high, second.support) == (20, 80, pytest.approx(1))
+
+
+def test_a_minority_or_a_doubtful_direction_gives_no_boundary():
+    assert len(posterior_of((45, [50], [1, 3]), (55, [], [2])).segments()) == 1
+    assert len(posterior_of((70, [50], [1, 1.1]), (30, [50], [1.1, 1])).segments()) == 1
+
+
+def test_coarsening_drops_the_weakest_boundaries():
+    posterior = posterior_of((10, [30, 33, 60, 80], [1, 9, 1.2, 0.1, 0.12]))
+    assert starts(posterior.segments()) == [30, 33, 60, 80]
+    assert starts(posterior.segments(max_changes=1)) == [60]
+    assert 60 in starts(posterior.segments(min_length=25))
+    assert starts(posterior.segments(min_length=1000)) == []
+
+
+@st.composite
+def groups(draw):
+    changes = sorted(draw(st.sets(st.integers(1, M - 1), max_size=8)))
+    size = len(changes) + 1
+    rates = draw(st.lists(st.floats(0.01, 10), min_size=size, max_size=size))
+    return draw(st.integers(1, 9)), changes, rates
+
+
+@given(
+    st.lists(groups(), min_size=1, max_size=5), st.integers(1, 40), st.none() | st.integers(0, 4)
+)
+def test_segments_tile_the_sites_and_obey_the_options(kinds, min_length, max_changes):
+    segments = posterior_of(*kinds).segments(min_length, max_changes)
+    assert [0, *(s.end for s in segments)] == [*(s.start for s in segments), M]
+    assert all(s.end - s.start >= min_length for s in segments)
+    assert max_changes is None or len(segments) <= max_changes + 1
+    assert all(s.start_low <= s.start <= s.start_high and s.support >= 0.5 for s in segments[1:])
+
+
+def test_site_summaries_match_the_draws():
+    rng = np.random.default_rng(1)
+    kinds = [(1, [int(rng.integers(1, M))], rng.gamma([2, 20], 0.1)) for _ in range(3000)]
+    posterior = posterior_of(*kinds)
+    rates = np.array([np.repeat(r, [c[0], M - c[0]]) for _, c, r in kinds])
+    np.testing.assert_allclose(posterior.mean_rate, rates.mean(axis=0))
+    np.testing.assert_allclose(posterior.change_probability[1:], (np.diff(rates) != 0).mean(axis=0))
+    # The quantiles come from 512 bins, and a bin holds under 0.5% of one site's draws.
+    np.testing.assert_allclose((rates < posterior.rate_low).mean(axis=0), 0.025, atol=0.004)
+    np.testing.assert_allclose((rates < posterior.rate_high).mean(axis=0), 0.975, atol=0.004)
+
+
+@pytest.mark.parametrize(
+    ("changes", "rates", "cause"),
+    [
+        ([[0]], [[1, 2]], "must rise"),
+        ([[9, 5]], [[1, 2, 3]], "must rise"),
+        ([[M]], [[1, 2]], "must rise"),
+        ([[5]], [[1]], "k \\+ 1"),
+        ([[5]], [[1, -2]], "positive"),
+        ([], [], "each draw"),
+    ],
+)
+def test_impossible_draws_are_refused(changes, rates, cause):
+    with pytest.raises(cp.InputError, match=cause):
+        cp.Posterior.from_draws(PROBLEM, changes, rates)
