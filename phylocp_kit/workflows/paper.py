@@ -125,15 +125,16 @@ def _model_choice(row: Row, k: int) -> list[str]:
     found, record = row.posterior.diagnostics(), row.posterior._record
     lags = found.autocorrelation if found.autocorrelation is not None else ()
     weights = record.statistics.get("weighted_weights", record.draws.weights)
+    sampled = row.method != "Exact"
     tolerances = row.posterior.info["sampler"].get("tolerances")
     return [
         row.method,
         f"{row.posterior.change_count_probabilities.get(k, 0.0):.3f}",
         f"{row.exact.change_count_probabilities.get(k, 0.0):.3f}",
-        f"{len(weights):,}",
+        f"{len(weights):,}" if sampled else "-",
         "-" if found.acceptance_rate is None else f"{found.acceptance_rate:.2f}",
-        *(f"{lags[lag]:.2f}" if lag < len(lags) else "-" for lag in (25, 100)),
-        f"{found.ess_by_count.get(k, 0):,.0f}",
+        *(f"{lags[lag]:z.2f}" if lag < len(lags) else "-" for lag in (25, 100)),
+        f"{found.ess_by_count.get(k, 0):,.0f}" if sampled else "-",
         f"{tolerances[-1]:.4g}" if tolerances else "-",
         f"{row.seconds:.1f}",
     ]

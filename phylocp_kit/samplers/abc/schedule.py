@@ -186,7 +186,8 @@ def choose(
     leader = pilots[int(log_posterior(last).argmax())]
     if not given:
         return leader.between(math.inf, last, steps), leader.k
-    tolerances, high = [], math.inf
+    tolerances: list[float] = []
+    high = math.inf
     for low in [*(each for each in given if each > last), last]:
         drop = leader.at(low) - (leader.at(high) if tolerances else 0)
         tolerances += leader.between(high, low) if drop < math.log(_STEEP) else [low]
