@@ -248,7 +248,8 @@ cdef class Recursion:
         cdef const double[:, ::1] onto = np.array(functions, np.float64, order="C").reshape(-1, n)
         cdef const double[::1] wanted = np.array(levels, np.float64)
         cdef double[::1] changes = np.empty(m), usage = np.zeros(n)
-        cdef double[:, ::1] means = np.empty((onto.shape[0], m)), places = np.empty((len(levels), m))
+        cdef double[:, ::1] means = np.empty((onto.shape[0], m))
+        cdef double[:, ::1] places = np.empty((len(levels), m))
         cdef double[::1] ahead = aligned([width]), marginals = aligned([self.block * n])
         cdef double[:, ::1] noted = aligned([3, self.block * self.size])
         cdef Notes notes = Notes(&noted[0, 0], &noted[1, 0], &noted[2, 0])
@@ -264,13 +265,16 @@ cdef class Recursion:
                 memcpy(&ahead[0], &self.checkpoints[block, 0], 8 * width)
                 self.advance(&ahead[0], block, &notes)
                 routines().backward(
-                    &self.chain, &behind[0], count, &notes, &changes[first], &marginals[0], &usage[0]
+                    &self.chain, &behind[0], count, &notes, &changes[first], &marginals[0],
+                    &usage[0],
                 )
                 for i in range(onto.shape[0]):
                     routines().project(&marginals[0], count, &onto[i, 0], n, &means[i, first])
                 for i in range(count - 1, -1, -1):
                     if wanted.shape[0]:
-                        find_quantiles(&marginals[i * n], n, group, wanted, &places[0, first + i], m)
+                        find_quantiles(
+                            &marginals[i * n], n, group, wanted, &places[0, first + i], m
+                        )
                     if draws is not None:
                         draws.step(&self.chain, &notes, i, first + i)
         if self.jumps is None:
