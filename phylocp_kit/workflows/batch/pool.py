@@ -1,6 +1,9 @@
 """Running tasks that hold the GIL, so that one which kills its worker stops no other."""
 
+import os
 import signal
+import threading
+import time
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from contextlib import ExitStack, contextmanager
@@ -20,7 +23,15 @@ _LIMITS = ("taxa", "sites", "nesting", "file_bytes", "memory", "changes", "draws
 _for_the_workers_life = ExitStack()
 
 
-def _prepare_worker(values: dict[str, float]) -> None:
+def _end_with(parent: int) -> None:
+    """A caller that is killed cannot end its workers, which would wait for tasks for ever."""
+    while os.getppid() == parent:
+        time.sleep(1)
+    os._exit(1)
+
+
+def _prepare_worker(parent: int, values: dict[str, float]) -> None:
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the caller, who ends the workers
     _for_the_workers_life.enter_context(limits(**values))
 
@@ -32,7 +43,7 @@ def _processes(workers: int) -> Iterator[Executor]:
 
     values = {name: limit(name) for name in _LIMITS}
     pool = ProcessPoolExecutor(
-        workers, initializer=_prepare_worker, initargs=(values,), env=_ONE_THREAD
+        workers, initializer=_prepare_worker, initargs=(os.getpid(), values), env=_ONE_THREAD
     )
     try:
         yield pool

@@ -16,6 +16,7 @@ from phylocp_kit.data._wording import listed
 from phylocp_kit.errors import InputError, ResultWarning, note
 from phylocp_kit.interfaces import Progress, Sampler, TopApproximation
 from phylocp_kit.io.exports.partitions import nexus_partitions, raxml_partitions
+from phylocp_kit.io.reading import ALIGNMENT_FORMATS
 from phylocp_kit.priors import Distribution, Gamma, Prior
 from phylocp_kit.priors import _text as prior_text
 from phylocp_kit.results.segmentation import Segment
@@ -107,6 +108,8 @@ def batch(
     spec, model_tree = model_and_tree(model)
     Prior(range(1) if changes is None else changes, rate or Gamma(1, 1))  # refuses bad ones
     instance(sampler := Exact() if sampler is None else sampler, Sampler, "sampler")
+    if format is not None and str(format).lower() not in ALIGNMENT_FORMATS:
+        raise InputError(f"format takes one of {', '.join(ALIGNMENT_FORMATS)}; not {format!r}")
     if top is not None:
         instance(top, TopApproximation, "top")
     seed, min_length = whole_number(seed, "seed"), whole_number(min_length, "min_length", 1)

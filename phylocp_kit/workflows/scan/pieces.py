@@ -54,7 +54,13 @@ class Demand(NamedTuple):
     usage: Array
     """The expected number of segments at each node."""
     peaks: Array
-    """Shape (2, segments): the mode and the deviation of the narrowest posteriors of log rate."""
+    """Shape (3, segments): the mode and deviation of log rate, and the length, of the narrowest."""
+
+    def lengthened(self) -> "Demand":
+        """As if each segment were the longest: among a few, none need be long at each rate."""
+        modes, deviations, lengths = self.peaks
+        shrunk = deviations * np.sqrt(lengths / lengths.max(initial=1))
+        return self._replace(peaks=np.stack([modes, shrunk, lengths]))
 
     @classmethod
     def joined(cls, pieces: Sequence["Smoothed"]) -> "Demand":
@@ -97,7 +103,8 @@ class Stretch:
         spacing = np.gradient(logs).clip(1e-12)
         strain = (ends - starts) * (self.rates * spacing**2)[nodes]
         prior, peaks = jumps.log_weights - np.log(spacing), []
-        for i in np.argsort(strain)[-_SEGMENTS_CHECKED:]:
+        checked = np.argsort(strain)[-_SEGMENTS_CHECKED:]
+        for i in checked:
             node = min(max(nodes[i], 2), len(logs) - 3)  # the end nodes hold the prior's tails too
             three = slice(node - 1, node + 2)
             own = self._emissions.logs[self._patterns[starts[i] : ends[i]], three]
@@ -107,7 +114,8 @@ class Stretch:
             slopes = np.diff(y, axis=0) / np.diff(x, axis=0)
             bend = 2 * (slopes[0] - slopes[1]) / (x[2] - x[0])
             modes = ((x[0] + x[1]) / 2 + slopes[0] / bend).clip(x[0], x[2])
-            return np.stack([modes, bend**-0.5])[:, (bend > 1) & (bend < np.inf)]
+            found = np.stack([modes, bend**-0.5, (ends - starts)[checked]])
+        return found[:, (bend > 1) & (bend < np.inf)]
 
 
 class Smoothed(NamedTuple):

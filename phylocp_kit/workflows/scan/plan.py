@@ -19,6 +19,7 @@ from phylocp_kit.workflows.scan.tracks import Outputs
 
 _MOST_ADAPTATIONS = 10
 _MOST_SWEEPS = 5
+_FEW_SEGMENTS = 1000
 _TAIL = 0.001
 _MOST_NODES = 8192
 
@@ -38,9 +39,11 @@ class Plan:
         parameters, nodes = complete(given, sample)
         assert parameters.rate_prior is not None
         plan = cls(parameters, nodes, first_axis(parameters.rate_prior), sample)
-        for _ in range(_MOST_ADAPTATIONS):
+        for attempt in range(_MOST_ADAPTATIONS):
             demand = sample.demand(*plan._on(plan.axis))
             typical = np.exp(np.average(np.log(plan.axis.values), weights=demand.usage))
+            if not sample.is_whole and demand.usage.sum() < _FEW_SEGMENTS and attempt < 2:
+                demand = demand.lengthened()
             axis = refined(plan.axis, demand, with_room=True)
             if axis is plan.axis or len(axis) > _MOST_NODES:
                 break

@@ -34,7 +34,7 @@ def refined(axis: Axis, demand: Demand, *, with_room: bool = False) -> Axis:
     """
     if (longer := axis.reaching(demand.usage)) is not axis:
         return longer
-    modes, log_deviations = demand.peaks
+    modes, log_deviations, _ = demand.peaks
     sides = (axis.to_line(np.exp(modes + side * log_deviations)) for side in (-1, 0, 1))
     low, centres, high = sides
     deviations = ((high - low) / 2).clip(1e-12)

@@ -23,7 +23,7 @@ _TRIAL_PATTERNS = 256
 _NODES_PRUNED_A_SITE = 5  # cost about as much as the recursion
 _WINDOWS = 32
 _PARTS = 4  # fixed, so that sums do not depend on the number of workers
-_CELLS_IN_PIECE = 4e6  # patterns x nodes, of 16 bytes each
+_CELLS_IN_PIECE = 8e6  # patterns x nodes, of 16 bytes each
 
 
 def _windows(sites: Sites, size: int) -> tuple[Codes, Steps]:
@@ -50,6 +50,7 @@ class Sample:
         if self._n_patterns > _MOST_PATTERNS:
             fewer = len(self._steps) * _MOST_PATTERNS // self._n_patterns
             self._codes, self._steps = _windows(sites, fewer)
+        self.is_whole = len(self) == len(sites)
         self._nodes: Nodes | None = None
         self._parts: list[Stretch] = []
 

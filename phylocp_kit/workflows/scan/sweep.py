@@ -55,7 +55,7 @@ class Sweep:
     ) -> None:
         self._sites, self._nodes, self._jumps = sites, nodes, jumps
         self._functions, self._n_rows = functions, n_rows
-        self._margin = min(size // 8, round(_SEGMENTS_IN_MARGIN / jumps.change_rate))
+        self._margin = min(size // 10, round(_SEGMENTS_IN_MARGIN / jumps.change_rate))
         self._bounds = [(i, min(i + size, len(sites))) for i in range(0, len(sites), size)]
         # A fit on another kind of processor may differ in its last digits, and must not mix in.
         numbers = (size, jumps.change_rate, nodes.gamma_shape, nodes.model)
