@@ -123,7 +123,8 @@ cdef inline double relocate(
         if part.start < site < part.end:
             proposals.copy(proposals.at(new + j + 1), part, 1)
             part.end = proposals.at(new + j + 1).start = site
-            made, parent = proposals.at(new + j + makes_right), proposals.at(new + j + 1 - makes_right)
+            made = proposals.at(new + j + makes_right)
+            parent = proposals.at(new + j + 1 - makes_right)
             made.log_likelihood = parent.log_likelihood = NAN
 
     cdef double correction = 0, wide, narrow, z, back
@@ -241,7 +242,9 @@ cdef int jump(
         corrections[i] = relocate(particles, i, scratch, i, target, rng)
     target.score_marked(scratch, particles.n_particles * size)
     for i in range(particles.n_particles):
-        decide(particles, i * size, scratch, i * size, size, corrections[i], target.temperature, rng)
+        decide(
+            particles, i * size, scratch, i * size, size, corrections[i], target.temperature, rng
+        )
     return 0
 
 

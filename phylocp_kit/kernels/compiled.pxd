@@ -26,9 +26,9 @@ cdef class Segments:
     cdef inline Segment* at(self, Py_ssize_t index) noexcept nogil:
         return <Segment*> (self._data + index * self._words)
 
-    cdef inline void copy(self, Segment* to, const Segment* source, Py_ssize_t count) noexcept nogil:
+    cdef inline void copy(self, Segment* to, const Segment* start, Py_ssize_t count) noexcept nogil:
         # Copies `count` neighbouring segments, within or between lists of this dimension.
-        copy_words(to, source, count * self._words)
+        copy_words(to, start, count * self._words)
 
 
 cdef extern from *:

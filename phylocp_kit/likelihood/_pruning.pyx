@@ -84,6 +84,8 @@ cdef class Pruner:
         cdef int lanes = vector.lanes, lane, used
         cdef Py_ssize_t size = self.p * self.p, first = 0, category, value, i
         cdef double scales[MAX_LANES]
+        cdef double* matrices = &self.lane_matrices[0]
+        cdef double work = 0.2 * size * self.program.n_steps * (self.program.n_patterns + 30)
         while first < inputs.count:
             used = min(lanes, inputs.count - first)
             for category in range(inputs.n_categories):
@@ -91,18 +93,17 @@ cdef class Pruner:
                     value = first + min(lane, used - 1)  # spare lanes repeat the last value
                     scales[lane] = inputs.rates[value * inputs.n_categories + category]
                     for i in range(size):
-                        self.lane_matrices[i * lanes + lane] = inputs.rate_matrices[value * size + i]
+                        matrices[i * lanes + lane] = inputs.rate_matrices[value * size + i]
                     self.load_matrices(inputs, value, category, lane, lanes)
                 if inputs.transitions == NULL:
                     vector.branches(
-                        &self.program, &self.space[0], &self.lane_matrices[0], scales,
-                        &self.lengths[0],
+                        &self.program, &self.space[0], matrices, scales, &self.lengths[0]
                     )
                 vector.prune(
                     &self.program, &self.space[0], &self.bits[0], category, inputs.n_categories,
                     used, out + first * value_stride, value_stride, pattern_stride,
                 )
-                pace(&self.spent, 0.2 * size * self.program.n_steps * (self.program.n_patterns + 30))
+                pace(&self.spent, work)
             first += lanes
         return 0
 

@@ -106,7 +106,9 @@ cdef class Direct(SegmentLikelihood):
                 self.prune(count)
                 for j in range(count):
                     at = self.waiting[j]
-                    query.out[at] = self.total(&self.patterns[j, 0], query.starts[at], query.ends[at])
+                    query.out[at] = self.total(
+                        &self.patterns[j, 0], query.starts[at], query.ends[at]
+                    )
                 count = 0
         return 0
 

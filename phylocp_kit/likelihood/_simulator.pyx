@@ -97,7 +97,9 @@ cdef class Simulator:
             for node in range(self.n_nodes):
                 self.draw_node(node, count)
                 if self.tip_rows[node] >= 0:
-                    memcpy(tips + self.tip_rows[node] * stride + start, &self.states[node, 0], count)
+                    memcpy(
+                        tips + self.tip_rows[node] * stride + start, &self.states[node, 0], count
+                    )
             start += count
             pace(&self.spent, 3.0 * self.n_nodes * (count + 50))
         return 0

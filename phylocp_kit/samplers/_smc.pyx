@@ -102,6 +102,8 @@ cdef class Population:
             while offspring[i] > 1:
                 while offspring[dead]:
                     dead += 1
-                self.particles.copy(self.particles.at(dead * size), self.particles.at(i * size), size)
+                self.particles.copy(
+                    self.particles.at(dead * size), self.particles.at(i * size), size
+                )
                 offspring[dead] = 1
                 offspring[i] -= 1

@@ -262,7 +262,7 @@ def _pools(
     weights: list[float] = []
     for k in counts:
         plan, block = estimator.plan(k), estimator.block_size(k)
-        n_runs = asked or int(np.clip(4e6 / plan.work(k), 16, 512))
+        n_runs = asked or int(np.clip(4e6 / plan.work(k), 16, 256))
         keep = min(plan.particles, math.ceil(4 * _DRAWS / n_runs))
         firsts = range(0, n_runs, block)
         tasks = ((k, stream(seed, k, first), min(block, n_runs - first), keep) for first in firsts)

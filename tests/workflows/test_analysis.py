@@ -154,7 +154,7 @@ def test_degenerate_data_give_one_finite_segment(sequences):
 
 @pytest.mark.parametrize("sequences", [{"a": "ACGT"}, {"a": "AC--", "b": "--GT"}])
 def test_data_that_say_nothing_are_refused(sequences):
-    with pytest.raises(cp.InputError, match=r"two or more|one sequence"):
+    with pytest.raises(cp.InputError, match=r"two or more|at least two"):
         cp.analyze(cp.Alignment.from_dict(sequences), FIVE)
 
 
