@@ -9,6 +9,10 @@ from setuptools import Extension, setup
 
 PACKAGE = Path("phylocp_kit")
 HEADERS = sorted(str(path) for path in PACKAGE.rglob("*.h"))
+# Cython writes its memoryview support here once. A copy in each module would double the build.
+SHARED = Extension(
+    "phylocp_kit._cyutility", ["phylocp_kit/_cyutility.c"], extra_compile_args=["-g0"]
+)
 
 
 def extension(source: Path) -> Extension:
@@ -27,7 +31,8 @@ def extension(source: Path) -> Extension:
 
 setup(
     ext_modules=cythonize(
-        [extension(source) for source in sorted(PACKAGE.rglob("*.pyx"))],
+        [*map(extension, sorted(PACKAGE.rglob("*.pyx"))), SHARED],
+        shared_utility_qualified_name=SHARED.name,
         build_dir="build/cython",
         compiler_directives={
             "language_level": 3,
