@@ -34,8 +34,8 @@ from phylocp_kit.samplers.checkpoint import Checkpoint
 from phylocp_kit.samplers.counts import share_draws
 from phylocp_kit.samplers.runs import Runs
 
-_SECONDS = 8.0  # of one core, for the default budget
-_TASK_SECONDS = 0.03
+_SECONDS = 4.0  # of one core, for the default budget
+_TASK_SECONDS = 0.01, 0.1  # a shorter task is mostly Python, and a longer one is wasteful
 _SHARE = 0.4  # of a generation that lies within the next tolerance
 _STEEP = 0.05  # a given tolerance with a smaller share is approached in steps
 _MISSED = 0.01  # the prior probability from which a k with no particle is mentioned
@@ -66,7 +66,7 @@ class ABCSMC(Sampler):
 
     approximate: ClassVar[bool] = True
 
-    particles: int = attrs.field(default=2000, validator=whole(2, "particles"))
+    particles: int = attrs.field(default=1000, validator=whole(2, "particles"))
     distance: str | SummaryFunction = attrs.field(
         default="windowed", converter=as_distance, kw_only=True
     )
@@ -189,7 +189,8 @@ class _Run:
         while (tolerance := self._next_tolerance()) is not None:
             proposal, left = Proposal(self.comparison, self.last), self.budget - sum(self.costs)
             expected = wanted * self.costs[-1] / size_of(self.last) if self.last else wanted
-            size = math.ceil(min(expected / 8, _TASK_SECONDS / self.comparison.seconds))
+            fewest, most = (each / self.comparison.seconds for each in _TASK_SECONDS)
+            size = math.ceil(min(max(expected / 8, fewest), expected, most))
             number, firsts = len(self.costs), range(self.tried, left, size)
             tasks = ((min(size, left - i), tolerance, stream(seed, number, i)) for i in firsts)
             found = sum(map(size_of, self.parts))

@@ -8,7 +8,7 @@ from tests.cases import random_tree
 
 
 @pytest.mark.parametrize("name", ["windowed", "mismatch"])
-@pytest.mark.parametrize(("n_taxa", "n_sites"), [(6, 600), (270, 6)])
+@pytest.mark.parametrize(("n_taxa", "n_sites"), [(6, 600), (260, 6)])
 def test_distances_match_their_definitions(name, n_taxa, n_sites):
     tree, rng = random_tree(n_taxa, 1), np.random.default_rng(1)
     codes, other = (cp.simulate(tree, n_sites, rates=0.05, seed=s).codes.copy() for s in (1, 2))

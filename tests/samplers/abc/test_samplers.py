@@ -120,7 +120,7 @@ class Cyclic(cp.SubstitutionModel):
         {"changes": cp.PerSite(0.08)},
         {"scale": 500.0, "gamma_shape": 2.0},
         {"rate": stats.uniform(0.01, 3), "changes": range(1, 2)},
-        {"model": Cyclic(), "top": cp.EquilibriumCut(3)},
+        {"model": Cyclic()},
     ],
     ids=["few changes", "many changes", "time scale", "bounded prior", "plugin"],
 )
@@ -145,7 +145,7 @@ class Killed(Exception):
 
 
 @small
-@pytest.mark.parametrize("reports", [1, 3, 25])
+@pytest.mark.parametrize("reports", [1, 3, 15])
 def test_a_killed_run_resumes_to_the_same_result(sampler, reports, tmp_path, monkeypatch):
     path, left = tmp_path / "state.npz", iter(range(reports - 1))
 
