@@ -89,7 +89,7 @@ def test_files_joined_with_their_byte_order_marks():
         (b"", "empty"),
         (b" \r\n", "empty"),
         (b"\xef\xbb\xbf", "empty"),
-        (gzip.compress(b""), "empty"),
+        (gzip.compress(b"", mtime=0), "empty"),
         (b"PK\x03\x04....", "zip"),
         (b"{\\rtf1 >a", "rich text"),
         (b"\x89PNG\r\n\x1a\n\0\0", "not a text file"),
