@@ -34,6 +34,7 @@ cdef extern from "routines.h" nogil:
         const double* weights
         const double* emissions
         const double* jumps
+        double* scratch
 
     ctypedef struct Notes:
         double* hazards

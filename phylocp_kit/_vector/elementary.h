@@ -41,18 +41,30 @@ INLINE vec V(power_of_two)(vec n) {
     return (vec)((words)(V(max)(n, V(all)(-1023)) + (0x1p52 + 1023)) << 52);
 }
 
-/* 0 below about -708. */
-INLINE vec V(exp)(vec x) {
-    x = V(min)(V(max)(x, V(all)(-720)), V(all)(709));
-    vec n = (x * 1.4426950408889634 + 0x1.8p52) - 0x1.8p52;
-    vec r = (x - n * 0x1.62e42feep-1) - n * 0x1.a39ef35793c76p-33, r2 = r * r;
-    vec even = V(all)(1. / 479001600), odd = V(all)(1. / 6227020800);
+/* The nearest whole number, up to 2^51. */
+INLINE vec V(nearest)(vec x) { return (x + 0x1.8p52) - 0x1.8p52; }
+
+/* x - n log 2, with the constant in two parts so that nothing cancels. */
+INLINE vec V(less_log_two)(vec x, vec n) {
+    return (x - n * 0x1.62e42feep-1) - n * 0x1.a39ef35793c76p-33;
+}
+
+/* For |r| up to 0.35. */
+INLINE vec V(exp_near_zero)(vec r) {
+    vec r2 = r * r, even = V(all)(1. / 479001600), odd = V(all)(1. / 6227020800);
     even = even * r2 + 1. / 3628800, odd = odd * r2 + 1. / 39916800;
     even = even * r2 + 1. / 40320, odd = odd * r2 + 1. / 362880;
     even = even * r2 + 1. / 720, odd = odd * r2 + 1. / 5040;
     even = even * r2 + 1. / 24, odd = odd * r2 + 1. / 120;
     even = even * r2 + 1. / 2, odd = odd * r2 + 1. / 6;
-    return (1 + (r + r2 * (even + r * odd))) * V(power_of_two)(n);
+    return 1 + (r + r2 * (even + r * odd));
+}
+
+/* 0 below about -708. */
+INLINE vec V(exp)(vec x) {
+    x = V(min)(V(max)(x, V(all)(-720)), V(all)(709));
+    vec n = V(nearest)(x * 1.4426950408889634);
+    return V(exp_near_zero)(V(less_log_two)(x, n)) * V(power_of_two)(n);
 }
 
 /* log((1 + s) / (1 - s)), for |s| up to 0.172. */

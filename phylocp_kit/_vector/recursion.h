@@ -2,8 +2,8 @@
 
    A forward pass has two arithmetics and the same output. Plain numbers are fastest, and are safe
    when a change can start any cell afresh at a cost far above underflow. With k fixed it cannot: a
-   cell that is hopeless for a thousand sites may be the best by the end, so that takes logarithms.
-   The way back needs only probabilities, and is the same for both.
+   cell that is hopeless for a thousand sites may be the best by the end, so each cell carries its
+   own power of two. The way back needs only probabilities, and is the same for both.
 
    A state is the cells, layer after layer, and then one number for each layer. */
 
@@ -46,43 +46,86 @@ static TARGET double V(forward_linear)(const Chain *chain, double *state, const 
     return logarithm + log(product);
 }
 
-/* Cells are logarithms, and a layer's extra number is the log of what flows into it. Returns 0. */
+/* A number of any size, as fraction * 2^power. Sums of these need no exp or log. */
+typedef struct {
+    vec fraction, power;
+} V(Wide);
+
+INLINE V(Wide) V(widen)(vec logarithm) {
+    vec power = V(nearest)(logarithm * 1.4426950408889634);
+    vec rest = V(max)(V(min)(V(less_log_two)(logarithm, power), V(all)(1)), V(all)(-1));
+    return (V(Wide)){V(exp_near_zero)(rest), power};
+}
+
+INLINE V(Wide) V(normalised)(V(Wide) x) {
+    vec shift = V(exponent)(x.fraction);
+    return (V(Wide)){x.fraction * V(power_of_two)(-shift), x.power + shift};
+}
+
+/* x / 2^power, for a power no less than x's; never much below NEGLIGIBLE. */
+INLINE vec V(in_units)(V(Wide) x, vec power) {
+    return x.fraction * (vec)((words)(V(max)(x.power - power, V(all)(-332)) + (0x1p52 + 1023)) << 52);
+}
+
+/* One site of one layer. Returns the cells' sum. */
+INLINE V(Wide) V(step_layer)(V(Wide) *cells, V(Wide) inflow, const V(Wide) *weights,
+                             const V(Wide) *emissions, int64_t n, vec *hazards, vec *filters) {
+    vec tops = V(all)(-INFINITY), sums = V(all)(0);
+    for (int64_t g = 0; g < n; g++) {
+        V(Wide) start = {inflow.fraction * weights[g].fraction, inflow.power + weights[g].power};
+        vec power = V(max)(cells[g].power, start.power), fresh = V(in_units)(start, power);
+        vec before = V(in_units)(cells[g], power) + fresh;
+        cells[g] = (V(Wide)){before * emissions[g].fraction, power + emissions[g].power};
+        tops = V(max)(tops, cells[g].power);
+        if (hazards) hazards[g] = fresh / before;
+    }
+    tops = V(all)(V(largest)(tops));
+    for (int64_t g = 0; g < n; g++) {
+        vec share = V(in_units)(cells[g], tops);
+        sums += share;
+        if (filters) filters[g] = share;
+    }
+    return (V(Wide)){V(all)(V(total)(sums)), tops};
+}
+
+/* In the state, cells are logarithms, and a layer's extra number is the log of what flows into it.
+   In between they are wide numbers, with the chance of staying moved into the emissions. A site
+   moves a fraction by about a bit at most, so they are seldom normalised. Returns 0. */
 static TARGET double V(forward_log)(const Chain *chain, double *state, const int32_t *patterns,
                                     int64_t n_sites, const Notes *notes) {
     int64_t n = chain->n_nodes / LANES, n_layers = chain->n_layers;
-    const vec *weights = (const vec *)chain->weights;
-    double *inflow = state + n_layers * chain->n_nodes;
+    double *log_inflow = state + n_layers * chain->n_nodes;
+    V(Wide) *weights = (V(Wide) *)chain->scratch, *emissions = weights + n, *cells = emissions + n;
+    V(Wide) *inflow = cells + n_layers * n;
+    V(Wide) jump = V(widen)(V(all)(chain->jump - chain->stay)), never = V(widen)(V(all)(-1e30));
+    for (int64_t g = 0; g < n; g++) weights[g] = V(widen)(((const vec *)chain->weights)[g]);
+    for (int64_t i = 0; i < n_layers * n; i++) cells[i] = V(widen)(((vec *)state)[i]);
+    for (int64_t i = 0; i < n_layers; i++) inflow[i] = V(widen)(V(all)(log_inflow[i] - chain->stay));
     for (int64_t site = 0; site < n_sites; site++) {
-        const vec *emissions = (const vec *)chain->emissions + patterns[site] * n;
+        const vec *logs = (const vec *)chain->emissions + patterns[site] * n;
+        for (int64_t g = 0; g < n; g++) emissions[g] = V(widen)(logs[g] + chain->stay);
+        if (site % 32 == 31)
+            for (int64_t i = 0; i < n_layers * n; i++) cells[i] = V(normalised)(cells[i]);
         for (int64_t layer = n_layers - 1; layer >= 0; layer--) {
             int64_t row = site * n_layers + layer;
-            vec *cells = (vec *)state + layer * n, tops = V(all)(-INFINITY), sums = V(all)(0);
-            for (int64_t g = 0; g < n; g++) {
-                vec kept = cells[g] + chain->stay, fresh = inflow[layer] + weights[g];
-                vec larger = V(max)(kept, fresh);
-                vec ratio = V(exp)(V(max)(V(min)(kept, fresh) - larger, V(all)(-230)));
-                /* log(1 + ratio), around 1 or around 2, whichever is nearer */
-                words high = (words)(ratio > 0.41421356);
-                vec base = V(select)(high, V(all)(2), V(all)(1));
-                vec gain = V(log_ratio)((ratio + (1 - base)) / (ratio + (1 + base)));
-                cells[g] = larger + (gain + (base - 1) * 0.6931471805599453 + emissions[g]);
-                tops = V(max)(tops, cells[g]);
-                if (notes)
-                    ((vec *)notes->hazards)[row * n + g] =
-                        V(select)((words)(fresh > kept), V(all)(1), ratio) / (1 + ratio);
+            V(Wide) sum, *own = cells + layer * n;
+            if (notes) {
+                vec *hazards = (vec *)notes->hazards, *filters = (vec *)notes->filters;
+                sum = V(step_layer)(own, inflow[layer], weights, emissions, n, hazards + row * n,
+                                    filters + row * n);
+                notes->norms[row] = sum.fraction[0];
+            } else {
+                sum = V(step_layer)(own, inflow[layer], weights, emissions, n, NULL, NULL);
             }
-            double top = V(largest)(tops);
-            for (int64_t g = 0; g < n; g++) {
-                vec share = V(exp)(V(max)(cells[g] - top, V(all)(-230)));
-                sums += share;
-                if (notes) ((vec *)notes->filters)[row * n + g] = share;
-            }
-            double sum = V(total)(sums), outflow = chain->jump + top + log(sum);
-            if (notes) notes->norms[row] = sum;
-            inflow[layer] = chain->cyclic ? outflow : -1e30;
-            if (layer + 1 < n_layers) inflow[layer + 1] = outflow;
+            sum = V(normalised)((V(Wide)){sum.fraction * jump.fraction, sum.power + jump.power});
+            inflow[layer] = chain->cyclic ? sum : never;
+            if (layer + 1 < n_layers) inflow[layer + 1] = sum;
         }
     }
+    for (int64_t i = 0; i < n_layers * n; i++)
+        ((vec *)state)[i] = V(log)(cells[i].fraction, cells[i].power);
+    for (int64_t i = 0; i < n_layers; i++)
+        log_inflow[i] = V(log)(inflow[i].fraction, inflow[i].power)[0] + chain->stay;
     return 0;
 }
 

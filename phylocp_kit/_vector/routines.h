@@ -43,6 +43,7 @@ typedef struct {
     const double *weights;   /* (nodes) */
     const double *emissions; /* (patterns, nodes) */
     const double *jumps;     /* (sites) or NULL: each site's own `jump`, for `forward_linear` */
+    double *scratch;         /* for `forward_log`: 2 (layers + 2) (nodes + MAX_LANES) */
 } Chain;
 
 /* What a forward pass notes at each site for the way back. */

@@ -158,6 +158,7 @@ cdef class Recursion:
     cdef readonly object last
     cdef const int32_t[::1] patterns
     cdef double[:, ::1] checkpoints
+    cdef double[::1] scratch
     cdef Py_ssize_t block, n_blocks, size
     cdef double spent
 
@@ -186,6 +187,9 @@ cdef class Recursion:
             raise ValueError("a piece needs a jump for each site, and no vanishing weight")
         self.jumps, self.chain.jumps = jumps, NULL
         self.size = self.chain.n_layers * n_nodes
+        if not self.plain:
+            self.scratch = aligned([2 * (self.chain.n_layers + 2) * (n_nodes + MAX_LANES)])
+            self.chain.scratch = &self.scratch[0]
         self.block = max(32, <Py_ssize_t> sqrt(m) // 8)
         self.n_blocks = (m + self.block - 1) // self.block
 
@@ -193,7 +197,7 @@ cdef class Recursion:
         cdef Forward forward = routines().forward_linear if self.plain else routines().forward_log
         cdef Py_ssize_t first = block * self.block
         cdef Py_ssize_t count = min(self.block, self.patterns.shape[0] - first)
-        pace(&self.spent, (0.5 if self.plain else 3.0) * count * self.size)
+        pace(&self.spent, (0.5 if self.plain else 1.0) * count * self.size)
         if self.jumps is not None:
             self.chain.jumps = &self.jumps[first]
         return forward(&self.chain, state, &self.patterns[first], count, notes)
