@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from phylocp_kit._files import write_text
-from phylocp_kit._version import __version__
 from phylocp_kit.errors import InputError
 from phylocp_kit.workflows.folder import SUMMARY, OutputFolder
 
 _IDENTITY = "identity.json"
+_FORMAT = "1"  # not the package's version: an upgrade must not strand unfinished work
 _DISK_ERRORS = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EACCES, errno.EROFS, errno.EIO}
 
 
@@ -47,7 +47,7 @@ class WorkFolder:
         self._folder, self.path = folder, folder.path / name
         self.identity = {
             what: hashlib.sha256(text.encode(errors="replace")).hexdigest()[:16]
-            for what, text in {"version of phylocp-kit": __version__, **settings}.items()
+            for what, text in {"format of the working files": _FORMAT, **settings}.items()
         }
         self.finished: dict[str, Any] | None = None
         """The summary of this same run, if it came to its end."""
