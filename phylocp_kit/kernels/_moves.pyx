@@ -7,7 +7,13 @@ from libc.stdlib cimport free, malloc
 from numpy.random cimport bitgen_t
 
 from phylocp_kit._draws cimport Noise, Source, accepts, below, normal, start_noise, uniform
-from phylocp_kit.kernels.compiled cimport CompiledKernel, CompiledTarget, Segment, Segments
+from phylocp_kit.kernels.compiled cimport (
+    CompiledKernel,
+    CompiledTarget,
+    Segment,
+    Segments,
+    copy_words,
+)
 
 
 cdef inline double* logs_of(Segment* segment) noexcept nogil:
@@ -19,19 +25,17 @@ cdef inline Segment* after(Segment* segment, Py_ssize_t words) noexcept nogil:
 
 
 cdef inline void decide(
-    Segments current, Py_ssize_t first, Segments proposals, Py_ssize_t slot, Py_ssize_t count,
-    double correction, double temperature, Noise* rng,
+    Segment* old, Segment* new, Py_ssize_t count, Py_ssize_t words, double correction,
+    double temperature, Noise* rng,
 ) noexcept nogil:
-    """Accept or reject `count` proposed segments in place of those from `first` on."""
-    cdef Py_ssize_t words = current._words, j
-    cdef Segment* old = current.at(first)
-    cdef Segment* new = proposals.at(slot)
+    """Accept or reject `count` proposed segments in place of the old ones."""
+    cdef Py_ssize_t j
     cdef double gain = 0
     for j in range(count):
         correction += after(new, j * words).log_prior - after(old, j * words).log_prior
         gain += after(new, j * words).log_likelihood - after(old, j * words).log_likelihood
     if accepts(rng, correction + temperature * gain if temperature else correction):
-        current.copy(old, new, count)
+        copy_words(old, new, count * words)
 
 
 cdef inline double step_parameter(double* log_value, double step) noexcept nogil:
@@ -162,25 +166,43 @@ cdef class Walk(CompiledKernel):
     cdef int move(
         self, Segments particles, Segments scratch, CompiledTarget target, bitgen_t* rng
     ) except -1 nogil:
-        cdef Py_ssize_t size = particles.n_segments, i
+        cdef Py_ssize_t size = particles.n_segments, dimension = target.dimension
         cdef double* corrections = new_corrections(particles)
         cdef Noise noise
         start_noise(&noise, rng)
         try:
-            for i in range(particles.n_particles):
-                corrections[i] = walk(
-                    particles.at(i * size), scratch.at(i * size), size, target.dimension, self.step,
-                    self.window, &noise,
-                )
-            target.score(scratch, particles.n_particles * size)
-            for i in range(particles.n_particles):
-                decide(
-                    particles, i * size, scratch, i * size, size, corrections[i],
-                    target.temperature, &noise,
-                )
+            if size == 2 and dimension == 1:  # constants let the compiler unroll the loops
+                walk_all(self, particles, scratch, target, 2, 1, corrections, &noise)
+            elif dimension == 1:
+                walk_all(self, particles, scratch, target, size, 1, corrections, &noise)
+            else:
+                walk_all(self, particles, scratch, target, size, dimension, corrections, &noise)
         finally:
             free(corrections)
         return 0
+
+
+cdef inline int walk_all(
+    Walk kernel, Segments particles, Segments scratch, CompiledTarget target, Py_ssize_t size,
+    Py_ssize_t dimension, double* corrections, Noise* rng,
+) except -1 nogil:
+    cdef Py_ssize_t n = particles.n_particles, words = 4 + dimension, i
+    cdef Segment* old = particles.at(0)
+    cdef Segment* new = scratch.at(0)
+    cdef double step = kernel.step, temperature = target.temperature
+    cdef int64_t window = kernel.window
+    for i in range(n):
+        corrections[i] = walk(
+            after(old, i * size * words), after(new, i * size * words), size, dimension, step,
+            window, rng,
+        )
+    target.score(scratch, n * size)
+    for i in range(n):
+        decide(
+            after(old, i * size * words), after(new, i * size * words), size, words, corrections[i],
+            temperature, rng,
+        )
+    return 0
 
 
 cdef int step_all_parameters(
@@ -201,7 +223,10 @@ cdef int step_all_parameters(
             )
     target.score(scratch, count)
     for i in range(count):
-        decide(particles, i, scratch, i, 1, corrections[i], target.temperature, rng)
+        decide(
+            particles.at(i), scratch.at(i), 1, particles._words, corrections[i], target.temperature,
+            rng,
+        )
     return 0
 
 
@@ -229,7 +254,10 @@ cdef int shift_every_other(
     slot = 0
     for i in range(particles.n_particles):
         for j in range(first, size - 1, 2):
-            decide(particles, i * size + j, scratch, slot, 2, 0, target.temperature, rng)
+            decide(
+                particles.at(i * size + j), scratch.at(slot), 2, particles._words, 0,
+                target.temperature, rng,
+            )
             slot += 2
     return 0
 
@@ -243,7 +271,8 @@ cdef int jump(
     target.score_marked(scratch, particles.n_particles * size)
     for i in range(particles.n_particles):
         decide(
-            particles, i * size, scratch, i * size, size, corrections[i], target.temperature, rng
+            particles.at(i * size), scratch.at(i * size), size, particles._words, corrections[i],
+            target.temperature, rng,
         )
     return 0
 
