@@ -35,7 +35,8 @@ Array = NDArray[np.float64]
 _REFINEMENT = 1.5
 _MOST_REFINEMENTS = 5
 _MOST_ADAPTATIONS = 10
-_CHEAP_CELLS = 1e8  # about a quarter of a second of the recursion in k
+_ENOUGH_NODES = 1.0  # to a deviation: that errs by 5e-9, which is not worth another pass
+_CHEAP_CELLS = 1e8  # about a tenth of a second of the recursion in k
 
 
 @attrs.frozen
@@ -205,8 +206,10 @@ class _Grid:
         for number, axis in enumerate(self.axes):
             used = np.moveaxis(usage, number, 0).reshape(len(axis), -1).sum(axis=1)
             longer = axis.reaching(used)
-            resolve = longer is axis
-            axes.append(axis.resolving(*self._peaks(number, *segments)) if resolve else longer)
+            if longer is axis:
+                axes.append(axis.resolving(*self._peaks(number, *segments), _ENOUGH_NODES))
+            else:
+                axes.append(longer)
         return axes
 
     def _peaks(

@@ -151,12 +151,17 @@ class Axis:
         peaks = tuple(attrs.evolve(peak, strength=factor * peak.strength) for peak in self.peaks)
         return attrs.evolve(self, peaks=peaks)
 
-    def resolving(self, centres: Array, deviations: Array) -> "Axis":
-        """With peaks added where posteriors this narrow fall between the nodes; else ``self``."""
+    def resolving(
+        self, centres: Array, deviations: Array, enough: float = _NODES_PER_DEVIATION
+    ) -> "Axis":
+        """With peaks added where posteriors this narrow fall between the nodes.
+
+        It is ``self`` if each deviation already holds ``enough`` nodes.
+        """
+        if (self.density(centres) * deviations >= enough).all():
+            return self
         axis = self
-        while (lack := _NODES_PER_DEVIATION - axis.density(centres) * deviations).size:
-            if lack.max() <= 0:
-                break
+        while (lack := _NODES_PER_DEVIATION - axis.density(centres) * deviations).max() > 0:
             worst = int(np.where(lack > 0, deviations, np.inf).argmin())
             peak = Peak(centres[worst], 4 * deviations[worst], 4 * (lack[worst] + 0.25))
             axis = attrs.evolve(axis, peaks=(*axis.peaks, peak))
