@@ -274,6 +274,7 @@ def assemble(
     likely = np.flatnonzero(prior > 1e-6 * prior.max()).tolist()
     if count_probabilities is None:
         shares = np.bincount(draws.counts, draws.weights, len(prior))
+        shares = shares / shares.sum()  # rounding must not take one above 1
         listed = sorted({*likely, *np.unique(draws.counts).tolist()})
         count_probabilities = {k: float(shares[k]) for k in listed}
     else:

@@ -76,7 +76,8 @@ class _Poll:
         self._origins = np.arange(len(draws.counts))[:, None] * (self.m + 1)
         self._keys = draws.owners * (self.m + 1) + draws.starts
         self._rates = draws.parameters[:, 0]
-        areas = self._rates * (draws.ends - draws.starts)
+        self._lengths = draws.ends - draws.starts
+        areas = self._rates * self._lengths
         self._totals = np.cumsum(areas) - areas
         up = np.diff(self._rates, prepend=0.0) > 0
         self._changes: dict[bool, Integers] = {}
@@ -91,14 +92,21 @@ class _Poll:
         bounds = np.concatenate([[0], sites, [self.m]])
         return np.asarray(np.diff(self._mean_totals[bounds]) / np.diff(bounds))
 
+    def _drawn_rates(self, bounds: Integers) -> Array:
+        """Each draw's average rate between neighbouring bounds."""
+        keys = self._origins + bounds
+        inside = np.searchsorted(self._keys, keys, side="right") - 1
+        offsets, own, widths = keys - self._keys[inside], self._rates[inside], np.diff(bounds)
+        averages = np.diff(self._totals[inside] + offsets * own, axis=1) / widths
+        # A rate near 0 is lost in the running totals, so it is read directly where it can be.
+        is_one_segment = offsets[:, :-1] + widths <= self._lengths[inside[:, :-1]]
+        return np.where(is_one_segment, own[:, :-1], averages.clip(self._rates.min()))
+
     def ask(self, sites: Integers, rising: NDArray[np.bool_]) -> _Boundaries:
         """A draw agrees with a boundary if it has a change of that direction near it, and its
         average rates on the two sides differ in that direction."""
         bounds = np.concatenate([[0], sites, [self.m]])
-        keys = self._origins + bounds
-        inside = np.searchsorted(self._keys, keys, side="right") - 1
-        totals = self._totals[inside] + (keys - self._keys[inside]) * self._rates[inside]
-        rates = np.diff(totals, axis=1) / np.diff(bounds)
+        rates = self._drawn_rates(bounds)
 
         # "Near" reaches to a neighbour of the other direction, and halfway to one of the same.
         low, high = bounds[:-2].copy(), bounds[2:].copy()
@@ -113,9 +121,9 @@ class _Poll:
             closer = sites[these] - left < right - sites[these]
             take_left = (left > low[these]) & (closer | (right >= high[these]))
             nearest[:, these] = np.where(take_left, left, right)
-        steps = np.diff(rates, axis=1) * np.where(rising, 1, -1) / (rates[:, 1:] + rates[:, :-1])
+        steps = np.diff(rates, axis=1) * np.where(rising, 1, -1)
         agree = (nearest > low) & (nearest < high) & (steps > 0)
-        dissent = self.weights @ (steps < -1e-5)  # smaller steps are rounding, within one segment
+        dissent = self.weights @ (steps < 0)
         levels = (INTERVAL[0], 0.5, INTERVAL[1])
         places = np.where(agree, nearest, sites).astype(np.float64)
         quantiles = weighted_quantiles(places, agree * self.weights[:, None], levels)

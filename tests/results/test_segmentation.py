@@ -93,3 +93,14 @@ def test_site_summaries_match_the_draws():
 def test_impossible_draws_are_refused(changes, rates, cause):
     with pytest.raises(cp.InputError, match=cause):
         cp.Posterior.from_draws(PROBLEM, changes, rates)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_rates_near_zero_keep_their_digits():
+    segments = posterior_of((500, [40, 70], [50, 1e-16, 3e-16])).segments()
+    assert starts(segments) == [40, 70]
+    assert [(s.rate_low, s.rate_high) for s in segments[1:]] == [(1e-16, 1e-16), (3e-16, 3e-16)]
+
+
+def test_a_certain_number_of_changes_has_probability_one():
+    assert posterior_of((200, [40], [1, 2])).change_count_probabilities[1] == 1
