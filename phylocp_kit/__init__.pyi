@@ -18,6 +18,7 @@ from .io.reading import read_model as read_model
 from .io.reading import read_tree as read_tree
 from .kernels.builtin import MixedMoves as MixedMoves
 from .kernels.builtin import RandomWalk as RandomWalk
+from .kernels.native import NativeKernel as NativeKernel
 from .kernels.target import Particles as Particles
 from .kernels.target import Target as Target
 from .models.dna import GTR as GTR
@@ -45,6 +46,7 @@ from .samplers.pmmh import PMMH as PMMH
 from .samplers.smc import SMC as SMC
 from .simulation import simulate as simulate
 from .workflows.analysis import analyze as analyze
+from .workflows.analysis import fit_problem as fit_problem
 from .workflows.batch.run import BatchResult as BatchResult
 from .workflows.batch.run import batch as batch
 from .workflows.cut import CutComparison as CutComparison
@@ -54,5 +56,3 @@ from .workflows.scan.run import ScanResult as ScanResult
 from .workflows.scan.run import scan as scan
 
 __version__: str
-from .kernels.native import NativeKernel as NativeKernel
-from .workflows.analysis import fit_problem as fit_problem

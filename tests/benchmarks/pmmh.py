@@ -1,7 +1,7 @@
 """The paper's PMMH run on yeast_6x540, on one worker and on two.
 
 That is 10,589 iterations with N = 50 and T = 150, JC, k uniform on 0 to 2, and Gamma(1, 0.3) rates.
-Times are by the clock, and include the table and the pilot runs.
+Times are by the clock, include the table and the pilots, and are medians of three taken in turn.
 
 Two cores may be two threads of one. So the last column is what this machine allows: how much more
 work two independent processes do than one, on a shorter run of the same sampler.
@@ -67,8 +67,10 @@ def paper(quick):
             sampler = attrs.evolve(sampler, burn_in=0)
         short = attrs.evolve(sampler, iterations=iterations // 30, burn_in=0)
         run(short, problem, 2)  # loads what is imported late
-        (one, found), (two, again) = (run(sampler, problem, workers) for workers in (1, 2))
-        assert found == again, "the result depends on the number of workers"
+        runs = [run(sampler, problem, workers) for workers in (1, 2) * (1 if quick else 3)]
+        times, (found, *again) = zip(*runs, strict=True)
+        assert all(each == found for each in again), "the result depends on the number of workers"
+        one, two = np.median(times[::2]), np.median(times[1::2])
         figures = one, two, one / two, ceiling(short, problem, 1 if quick else 3)
         row(type(kernel).__name__, listed(found), *(f"{each:.2f}" for each in figures))
 
