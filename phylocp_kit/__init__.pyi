@@ -1,4 +1,5 @@
 from . import plots as plots
+from . import testing as testing
 from ._limits import limits as limits
 from .approximations.equilibrium import EquilibriumCut as EquilibriumCut
 from .data.alignment import Alignment as Alignment

@@ -15,11 +15,19 @@ from phylocp_kit.errors import InputError
 Validator = Callable[[Any, "attrs.Attribute[Any]", Any], None]
 
 
+def as_number(value: object) -> float:
+    """``value`` as a float; NaN, which is in no range, if it is not a real number."""
+    try:
+        return float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+    except OverflowError:
+        return math.nan
+
+
 def positive_number(value: object, name: str) -> float:
     """``value`` as a float, if it is finite and above zero."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+    if not 0 < (number := as_number(value)) < math.inf:
         raise InputError(f"{name} must be a positive, finite number, not {value!r}")
-    return float(value)
+    return number
 
 
 def whole_number(value: object, name: str, minimum: int = 0, limit: str | None = None) -> int:
@@ -45,6 +53,8 @@ def float_array(values: ArrayLike, name: str) -> NDArray[np.float64]:
 def integer_array(values: ArrayLike, name: str) -> NDArray[np.int64]:
     """``values`` as a C-ordered array of integers, with nothing rounded on the way."""
     array = float_array(values, name)
+    if array.size and np.asarray(values).dtype == np.bool_:
+        raise InputError(f"{name} must be whole numbers, not True and False")
     if (array != np.round(array)).any() or (np.abs(array) > 2**53).any():
         raise InputError(f"{name} must be whole numbers")
     return array.astype(np.int64)
@@ -60,6 +70,13 @@ def read_only(values: ArrayLike, dtype: DTypeLike) -> NDArray[Any]:
     return array
 
 
+def frozen_view(array: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The same numbers, which cannot be changed through it."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
 def instance(value: object, kind: type, name: str) -> None:
     """Refuse a ``value`` that is not a ``kind``."""
     if not isinstance(value, kind):
@@ -67,9 +84,16 @@ def instance(value: object, kind: type, name: str) -> None:
         raise InputError(f"{name} must be an instance of {kind.__name__}, not {found}")
 
 
+def _keep_plain(owner: Any, field: "attrs.Attribute[Any]", value: Any) -> None:
+    """A NumPy scalar can overflow, and prints differently in the record of a run."""
+    if isinstance(value, np.generic):
+        object.__setattr__(owner, field.name, value.item())
+
+
 def positive(owner: Any, field: "attrs.Attribute[Any]", value: Any) -> None:
     """Validator: a positive, finite number."""
     positive_number(value, f"{type(owner).__name__}'s {field.name}")
+    _keep_plain(owner, field, value)
 
 
 def whole(minimum: int = 0, limit: str | None = None, *, optional: bool = False) -> Validator:
@@ -78,6 +102,7 @@ def whole(minimum: int = 0, limit: str | None = None, *, optional: bool = False)
     def validate(owner: Any, field: "attrs.Attribute[Any]", value: Any) -> None:
         if not (optional and value is None):
             whole_number(value, f"{type(owner).__name__}'s {field.name}", minimum, limit)
+            _keep_plain(owner, field, value)
 
     return validate
 

@@ -1,5 +1,6 @@
 """Writing a file so that it is either whole or not there."""
 
+import errno
 import os
 import secrets
 from collections.abc import Iterator
@@ -14,6 +15,8 @@ def atomic_path(path: StrPath) -> Iterator[Path]:
     """Yield a temporary name beside ``path``, which replaces ``path`` if the block succeeds."""
     target = Path(path)
     temporary = target.with_name(f".{target.name}.{secrets.token_hex(4)}.part")
+    if not target.parent.is_dir():
+        raise FileNotFoundError(errno.ENOENT, "No such folder", str(target.parent))
     try:
         yield temporary
         with temporary.open("rb") as written:

@@ -8,11 +8,12 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from phylocp_kit._checks import float_array, positive, whole_number
+from phylocp_kit._checks import as_number, float_array, instance, positive, whole_number
 from phylocp_kit.errors import InputError
 
 Array = NDArray[np.float64]
 Shape = int | tuple[int, ...]
+Seed = np.random.Generator | int | None
 SMALLEST, LARGEST = 1e-300, 1e300
 
 
@@ -68,13 +69,13 @@ class Gamma(_Positive):
 
         return np.asarray(self.scale * gammaincinv(self.shape, np.asarray(q, dtype=np.float64)))
 
-    def rvs(self, size: Shape, random_state: np.random.Generator) -> Array:
+    def rvs(self, size: Shape, random_state: Seed = None) -> Array:
         """Random draws."""
-        return random_state.gamma(self.shape, self.scale, size)
+        return np.random.default_rng(random_state).gamma(self.shape, self.scale, size)
 
 
 def _finite(owner: Any, field: "attrs.Attribute[float]", value: float) -> None:
-    if not isinstance(value, int | float | np.number) or not abs(value) < 600:
+    if not abs(as_number(value)) < 600:
         raise InputError(f"LogNormal's {field.name} must be between -600 and 600, not {value!r}")
 
 
@@ -102,9 +103,9 @@ class LogNormal(_Positive):
 
         return np.asarray(np.exp(self.mu + self.sigma * ndtri(np.asarray(q, dtype=np.float64))))
 
-    def rvs(self, size: Shape, random_state: np.random.Generator) -> Array:
+    def rvs(self, size: Shape, random_state: Seed = None) -> Array:
         """Random draws."""
-        return random_state.lognormal(self.mu, self.sigma, size)
+        return np.random.default_rng(random_state).lognormal(self.mu, self.sigma, size)
 
 
 def _weights(values: ArrayLike) -> tuple[float, ...]:
@@ -115,7 +116,7 @@ def _weights(values: ArrayLike) -> tuple[float, ...]:
 
 
 def _components(values: Iterable[Gamma]) -> tuple[Gamma, ...]:
-    return tuple(values)
+    return tuple(values) if isinstance(values, Iterable) else ()
 
 
 @attrs.frozen
@@ -148,11 +149,12 @@ class GammaMixture(_Positive):
             low, high = np.where(below, middle, low), np.where(below, high, middle)
         return np.asarray(np.exp(high))
 
-    def rvs(self, size: Shape, random_state: np.random.Generator) -> Array:
+    def rvs(self, size: Shape, random_state: Seed = None) -> Array:
         """Random draws."""
-        chosen = random_state.choice(len(self.weights), size, p=self.weights)
+        rng = np.random.default_rng(random_state)
+        chosen = rng.choice(len(self.weights), size, p=self.weights)
         shapes, scales = np.array([(c.shape, c.scale) for c in self.components]).T
-        return np.asarray(random_state.gamma(shapes[chosen], scales[chosen]))
+        return np.asarray(rng.gamma(shapes[chosen], scales[chosen]))
 
 
 @attrs.frozen
@@ -166,7 +168,7 @@ class PerSite:
 
     @rho.validator
     def _check(self, field: "attrs.Attribute[float]", value: float) -> None:
-        if not isinstance(value, int | float | np.number) or not 0 <= value < 1:
+        if not 0 <= as_number(value) < 1:
             raise InputError(f"PerSite's rho must be at least 0 and below 1, not {value!r}")
 
 
@@ -174,6 +176,11 @@ def log_placements(n_sites: int, max_changes: int) -> Array:
     """log C(m - 1, k) for k = 0 to ``max_changes``: the ways to place k change-points."""
     k = np.arange(1, max_changes + 1)
     return np.concatenate([[0.0], np.cumsum(np.log((n_sites - k) / k))])
+
+
+def _is_not_negative(distribution: Any) -> bool:
+    least = distribution.support()[0]
+    return bool(np.ndim(least) == 0 and least >= 0)
 
 
 def _checked_changes(changes: Any) -> Any:
@@ -189,7 +196,7 @@ def _checked_changes(changes: Any) -> Any:
             raise InputError("the weights of the numbers of changes must be positive or zero")
         counts = [whole_number(k, "a number of changes") for k in changes]
         return dict(zip(counts, weights.tolist(), strict=True))
-    if hasattr(changes, "logpmf") and hasattr(changes, "dist") and changes.support()[0] >= 0:
+    if hasattr(changes, "logpmf") and hasattr(changes, "dist") and _is_not_negative(changes):
         return changes
     raise InputError(
         "changes must be a range, a mapping of k to weight, PerSite(rho), or a frozen scipy.stats "
@@ -200,19 +207,39 @@ def _checked_changes(changes: Any) -> Any:
 def _checked_distribution(name: str, distribution: Any) -> Distribution:
     methods = ("logpdf", "cdf", "ppf", "rvs", "support")
     frozen = not callable(distribution) and all(hasattr(distribution, m) for m in methods)
-    if not frozen or not distribution.support()[0] >= 0:
+    if not frozen or not _is_not_negative(distribution):
         raise InputError(
             f"the prior on {name} must be Gamma, LogNormal, GammaMixture or a frozen scipy.stats "
             f"distribution on positive numbers, not {_text(distribution)}"
         )
     checked: Distribution = distribution
+    if not isinstance(distribution, _Positive):
+        with np.errstate(all="ignore"):
+            if np.isnan(checked.logpdf(checked.ppf(np.array([0.5])))).any():
+                raise InputError(f"the prior on {name}, {_text(checked)}, has no density")
     return checked
+
+
+def _drawn(distribution: Distribution, size: Shape, rng: np.random.Generator) -> Array:
+    """Draws with a finite density: rounding can put one on a bound, where it may be infinite."""
+    draws = np.asarray(distribution.rvs(size=size, random_state=rng))
+    least, most = distribution.support()
+    draws = draws.clip(max(least * (1 + 1e-14), SMALLEST), min(most * (1 - 1e-14), LARGEST))
+    if not isinstance(distribution, _Positive):
+        with np.errstate(all="ignore"):
+            if not np.isfinite(distribution.logpdf(draws)).all():
+                raise InputError(f"{_text(distribution)} draws values where it has no density")
+    return draws
 
 
 def _text(distribution: Any) -> str:
     """As ``repr``, but readable for frozen scipy distributions too."""
     if not hasattr(distribution, "dist"):
         return repr(distribution)
+    if distribution.dist.name == "Distribution":  # a histogram or a table, which has no name
+        levels = np.arange(0.05, 1, 0.1)
+        values = ", ".join(f"{value:.6g}" for value in np.ravel(distribution.ppf(levels)))
+        return f"{type(distribution.dist).__name__}(quantiles=[{values}])"
     arguments = [*map(str, distribution.args), *(f"{k}={v}" for k, v in distribution.kwds.items())]
     return f"scipy.stats.{distribution.dist.name}({', '.join(arguments)})"
 
@@ -237,14 +264,16 @@ class Prior:
     """
 
     changes: Any
-    parameters: Mapping[str, Distribution]
-    """The prior on each parameter that varies by segment, the rate first."""
+    rate: Distribution
+    _others: tuple[tuple[str, Distribution], ...] = attrs.field(alias="_others")
 
     def __init__(self, changes: Any, rate: Distribution, **parameters: Distribution) -> None:
-        named = {"rate": rate, **parameters}
-        checked = {name: _checked_distribution(name, value) for name, value in named.items()}
+        kept: Any = parameters.pop("_others", ())  # as `attrs.evolve` passes them
+        others = {**dict(kept), **parameters}
+        checked = tuple((name, _checked_distribution(name, d)) for name, d in others.items())
+        object.__setattr__(self, "rate", _checked_distribution("rate", rate))
         object.__setattr__(self, "changes", _checked_changes(changes))
-        object.__setattr__(self, "parameters", checked)
+        object.__setattr__(self, "_others", checked)
 
     def __repr__(self) -> str:
         parts = {"changes": self.changes, **self.parameters}
@@ -254,9 +283,9 @@ class Prior:
         return hash(tuple(self.parameters))
 
     @property
-    def rate(self) -> Distribution:
-        """The prior on a segment's rate."""
-        return self.parameters["rate"]
+    def parameters(self) -> Mapping[str, Distribution]:
+        """The prior on each parameter that varies by segment, the rate first."""
+        return {"rate": self.rate, **dict(self._others)}
 
     def log_density(self, parameters: ArrayLike) -> Array:
         """The log density of segments' parameters: shape (..., d) gives shape (...)."""
@@ -268,10 +297,12 @@ class Prior:
 
     def draw_parameters(self, size: Shape, rng: np.random.Generator) -> Array:
         """Shape ``(*size, d)``: independent draws of a segment's parameters."""
-        draws = [prior.rvs(size=size, random_state=rng) for prior in self.parameters.values()]
-        return np.asarray(np.stack(draws, axis=-1).clip(SMALLEST, LARGEST))
+        instance(rng, np.random.Generator, "rng")
+        for length in size if isinstance(size, tuple) else (size,):
+            whole_number(length, "size")
+        return np.stack([_drawn(prior, size, rng) for prior in self.parameters.values()], axis=-1)
 
-    def count_log_probabilities(self, n_sites: int) -> Array:
+    def _count_log_probabilities(self, n_sites: int) -> Array:
         """log p(k) on ``n_sites`` sites, for k from 0 to the largest that is possible."""
         changes = self.changes
         if isinstance(changes, PerSite):

@@ -80,7 +80,7 @@ class Problem:
     @cached_property
     def count_log_prior(self) -> Array:
         """log p(k), for k from 0 to the largest that is possible."""
-        return read_only(self.prior.count_log_probabilities(self.n_sites), np.float64)
+        return read_only(self.prior._count_log_probabilities(self.n_sites), np.float64)
 
     @cached_property
     def _process(self) -> Process:

@@ -57,5 +57,5 @@ def test_the_api_page_lists_every_public_name():
     listed = re.findall(
         r"^::: phylocp_kit\.(\w+)", (ROOT / "docs/api.md").read_text(), re.MULTILINE
     )
-    assert set(listed) - {"testing"} == set(cp.__all__)
+    assert set(listed) == set(cp.__all__)
     assert all(getattr(cp, name) is not None for name in cp.__all__)

@@ -19,6 +19,11 @@ def posterior():
     return made(alignment, chains=2, removed_branches=np.arange(7) < 3)
 
 
+@pytest.fixture(autouse=True)
+def no_figures_of_earlier_tests():
+    pyplot.close("all")
+
+
 @pytest.fixture
 def ax():
     return Figure().subplots()

@@ -1,5 +1,6 @@
 import pickle
 
+import attrs
 import numpy as np
 import pytest
 from scipy import stats
@@ -45,7 +46,7 @@ def test_a_mixture_has_both_modes():
 )
 def test_the_prior_on_k_is_cut_off_and_normalised(changes, expected):
     prior = pickle.loads(pickle.dumps(cp.Prior(changes, ONE)))
-    found = np.exp(prior.count_log_probabilities(5))
+    found = np.exp(prior._count_log_probabilities(5))
     np.testing.assert_allclose(found, np.divide(expected, np.sum(expected)))
 
 
@@ -63,9 +64,23 @@ def test_the_prior_on_k_is_cut_off_and_normalised(changes, expected):
         (lambda: cp.Prior({0.5: 1}, ONE), "whole number"),
         (lambda: cp.Prior(range(2), stats.norm()), "positive numbers"),
         (lambda: cp.Prior(range(2), stats.gamma), "frozen"),
-        (lambda: cp.Prior(range(7, 9), ONE).count_log_probabilities(5), "at most 4 changes"),
+        (lambda: cp.Prior(range(7, 9), ONE)._count_log_probabilities(5), "at most 4 changes"),
     ],
 )
 def test_bad_priors_are_refused(make, cause):
     with pytest.raises(cp.InputError, match=cause):
         make()
+
+
+def test_a_prior_evolves_and_its_parameters_are_a_copy():
+    prior = cp.Prior(range(2), ONE, kappa=ONE)
+    wider = cp.Gamma(1, 2)
+    assert attrs.evolve(prior, changes=range(4)) == cp.Prior(range(4), ONE, kappa=ONE)
+    assert attrs.evolve(prior, rate=wider, kappa=wider) == cp.Prior(range(2), wider, kappa=wider)
+    prior.parameters.clear()
+    assert list(prior.parameters) == ["rate", "kappa"]
+
+
+def test_histograms_print_differently_as_checkpoints_compare_the_text():
+    low, high = (stats.rv_histogram(([1, 1], [a, a + 1, a + 2])).freeze() for a in (1, 5))
+    assert repr(cp.Prior(range(2), low)) != repr(cp.Prior(range(2), high))

@@ -11,6 +11,7 @@ from phylocp_kit._checks import instance, integer_array, of_type, read_only
 from phylocp_kit.data._names import check_names, strings
 from phylocp_kit.data._wording import quoted
 from phylocp_kit.data.alphabet import NOT_A_SYMBOL, Alphabet
+from phylocp_kit.data.placement import Placement
 from phylocp_kit.data.sequences import encode_sequences
 from phylocp_kit.errors import InputError
 
@@ -31,6 +32,13 @@ def _charsets(charsets: Mapping[str, ArrayLike]) -> Mapping[str, NDArray[np.int6
         name: read_only(integer_array(charsets[name], f"the charset {quoted(name)}"), np.int64)
         for name in strings(charsets, "the names of charsets")
     }
+
+
+def _is_mask(sites: object) -> bool:
+    try:
+        return np.ndim(sites) == 1 and np.asarray(sites).dtype == np.bool_  # type: ignore[arg-type]
+    except ValueError:
+        return False
 
 
 @attrs.frozen(repr=False, unsafe_hash=False)
@@ -55,6 +63,9 @@ class Alignment:
     charsets: Mapping[str, NDArray[np.int64]] = attrs.field(
         factory=dict, converter=_charsets, eq=False, kw_only=True
     )
+    _placement: Placement | None = attrs.field(
+        default=None, alias="_placement", eq=False, kw_only=True
+    )
 
     def __attrs_post_init__(self) -> None:
         if self.codes.ndim != 2 or len(self.codes) != len(self.names):
@@ -66,6 +77,8 @@ class Alignment:
         check_names(self.names, "alignment", "sequence")
         for name, sites in self.charsets.items():
             self._check_sites(sites, f"the charset {quoted(name)}")
+        if self._placement is not None:
+            self._placement.check(self.n_sites)
 
     def _check_sites(self, sites: NDArray[np.int64], what: str) -> None:
         if sites.ndim != 1 or ((sites < 0) | (sites >= self.n_sites)).any():
@@ -73,7 +86,8 @@ class Alignment:
 
     def __reduce__(self) -> tuple[object, ...]:
         # Through the constructor, since a pickled array comes back writable.
-        return partial(Alignment, charsets=self.charsets), (self.names, self.codes, self.alphabet)
+        make = partial(Alignment, charsets=self.charsets, _placement=self._placement)
+        return make, (self.names, self.codes, self.alphabet)
 
     def __hash__(self) -> int:
         return hash((self.names, self.codes.shape))
@@ -120,7 +134,12 @@ class Alignment:
         return counts
 
     def select_sites(self, sites: slice | ArrayLike) -> "Alignment":
-        """The alignment of the given 0-based sites alone."""
+        """The alignment of the given 0-based sites alone, or of those where a mask is true."""
+        if _is_mask(sites):
+            mask = np.asarray(sites)
+            if len(mask) != self.n_sites:
+                raise InputError(f"a mask needs one entry for each of the {self.n_sites} sites")
+            sites = np.flatnonzero(mask)
         if not isinstance(sites, slice):
             sites = integer_array(sites, "sites")
             self._check_sites(sites, "sites")

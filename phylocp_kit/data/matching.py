@@ -6,6 +6,8 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 
+import attrs
+
 from phylocp_kit.data._wording import counted, listed, quoted
 from phylocp_kit.data.alignment import Alignment
 from phylocp_kit.data.tree import Tree
@@ -160,7 +162,5 @@ def match(
         row_of = {name: row for row, name in enumerate(alignment.names)}
         codes = alignment.codes.take([row_of[name] for name in tree.tip_names], axis=0)
         codes.flags.writeable = False
-        alignment = Alignment(
-            tree.tip_names, codes, alignment.alphabet, charsets=alignment.charsets
-        )
+        alignment = attrs.evolve(alignment, names=tree.tip_names, codes=codes)
     return alignment, tree

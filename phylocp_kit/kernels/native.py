@@ -27,11 +27,18 @@ class NativeKernel(Kernel):
 
     def move(self, particles: Particles, target: Target, rng: np.random.Generator) -> Particles:
         instance(rng, np.random.Generator, "rng")
+        instance(target, Target, "target")
         compiled = compiled_target(target.problem, target.temperature)
         segments = as_segments(particles, compiled)
         _check_possible(segments, compiled, "a particle to be moved is")
-        _move(self.compiled(), segments, compiled, rng)
+        _move(_compiled(self), segments, compiled, rng)
         return Particles(*segments._to_arrays())
+
+
+def _compiled(kernel: NativeKernel) -> CompiledKernel:
+    compiled = kernel.compiled()
+    instance(compiled, CompiledKernel, f"what {type(kernel).__name__}.compiled returns")
+    return compiled
 
 
 def _check_possible(segments: Segments, target: CompiledTarget, subject: str) -> None:
@@ -47,7 +54,7 @@ def _check_possible(segments: Segments, target: CompiledTarget, subject: str) ->
 def compile_kernel(kernel: Kernel, problem: "Problem", rng: np.random.Generator) -> CompiledKernel:
     """What the compiled SMC loop calls: the kernel's own compiled move, or its Python method."""
     if isinstance(kernel, NativeKernel) and not overrides(kernel, NativeKernel, "move"):
-        return kernel.compiled()
+        return _compiled(kernel)
     name = type(kernel).__name__
 
     def move(segments: Segments, target: CompiledTarget) -> None:

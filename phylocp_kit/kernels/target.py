@@ -1,19 +1,15 @@
 """What a kernel works on: particles, and the tempered posterior that it must leave invariant."""
 
-from typing import TYPE_CHECKING
-
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from phylocp_kit._checks import integer_array, whole_number
+from phylocp_kit._checks import as_number, instance, integer_array, of_type, whole_number
 from phylocp_kit._random import stream
 from phylocp_kit.errors import InputError
 from phylocp_kit.kernels.compiled import CompiledTarget, Segments
 from phylocp_kit.priors import Gamma, LogNormal
-
-if TYPE_CHECKING:
-    from phylocp_kit.problem import Problem
+from phylocp_kit.problem import Problem
 
 Array = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -26,12 +22,15 @@ def _changes(values: ArrayLike) -> Integers:
 
 
 def _parameters(values: ArrayLike) -> Array:
-    return np.asarray(values, dtype=np.float64)
+    try:
+        return np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"the particles' parameters must be numbers: {error}") from None
 
 
 @attrs.frozen(eq=False)
 class Particles:
-    """N segmentations with the same number of changes, k."""
+    """N segmentations with the same number of changes, k. The arrays are not copied."""
 
     changes: Integers = attrs.field(converter=_changes)
     """Shape (N, k): the first site of each new segment, rising."""
@@ -51,9 +50,11 @@ class Particles:
 
     @classmethod
     def from_prior(
-        cls, problem: "Problem", k: int, size: int, rng: np.random.Generator
+        cls, problem: Problem, k: int, size: int, rng: np.random.Generator
     ) -> "Particles":
         """Independent draws from the problem's prior, given k."""
+        instance(problem, Problem, "problem")
+        instance(rng, np.random.Generator, "rng")
         if whole_number(k, "k") >= problem.n_sites:
             raise InputError(f"{problem.n_sites} sites have no room for {k} changes")
         target = compiled_target(problem)
@@ -70,13 +71,13 @@ class Target:
     infinity for a particle that is out of order or outside the prior.
     """
 
-    problem: "Problem"
+    problem: Problem = attrs.field(validator=of_type(Problem))
     temperature: float = attrs.field(default=1.0)
 
     @temperature.validator
     def _check(self, field: "attrs.Attribute[float]", value: float) -> None:
-        if not 0 <= value <= 1:
-            raise InputError(f"a temperature must be from 0 to 1, not {value}")
+        if not 0 <= as_number(value) <= 1:
+            raise InputError(f"a temperature must be from 0 to 1, not {value!r}")
 
     def log_density(self, particles: Particles) -> Array:
         """Shape (N,): the log density, up to a constant."""
@@ -86,12 +87,13 @@ class Target:
 
 def as_segments(particles: Particles, target: CompiledTarget) -> Segments:
     """The particles as compiled code holds them, not yet scored."""
+    instance(particles, Particles, "particles")
     segments = Segments(len(particles), particles.changes.shape[1] + 1, target.dimension)
     segments._from_arrays(particles.changes, particles.parameters, target.n_sites)
     return segments
 
 
-def compiled_target(problem: "Problem", temperature: float = 1.0) -> CompiledTarget:
+def compiled_target(problem: Problem, temperature: float = 1.0) -> CompiledTarget:
     """The target as compiled kernels see it. It holds work space, so each thread needs its own."""
     priors = [
         ("gamma", prior.shape, prior.scale)
@@ -104,7 +106,7 @@ def compiled_target(problem: "Problem", temperature: float = 1.0) -> CompiledTar
     return CompiledTarget(problem, priors, step_scales, temperature)
 
 
-def step_scales(problem: "Problem") -> tuple[Array, Array]:
+def step_scales(problem: Problem) -> tuple[Array, Array]:
     """For each log parameter: the prior's precision, and the information in one site.
 
     They size the default kernel's steps. Both depend on the problem alone, so using them is no

@@ -78,6 +78,7 @@ class Process:
         instance(model, SubstitutionModel, "model")
         self.tree, self.model, self.names, self.top = tree, model, names, top
         self.alphabet = model.alphabet
+        instance(self.alphabet, Alphabet, f"{type(model).__name__}'s alphabet")
         self.categories = category_rates(gamma_shape)
         self._check_names()
         self._own_dynamics = self._dynamics([model])
@@ -91,9 +92,7 @@ class Process:
         self.own_top = top is not None and overrides(top, EquilibriumCut, "boundary_law")
         self.n_terms = 1
         if top is not None and self.own_top:
-            self.n_terms = max(
-                np.size(top.boundary_law(tree, self.boundary.copy(), model, 1.0)[0]), 1
-            )
+            self.n_terms = max(np.size(self._asked_top(model, 1.0)[0]), 1)
         self.compiled = self._compiled()
 
     def _check_names(self) -> None:
@@ -190,9 +189,16 @@ class Process:
         matrices = _laws(model.transition_matrices(lengths), (len(lengths), p, p), name)
         return matrices.reshape(len(rates), -1, p, p)
 
-    def _top_law(self, model: SubstitutionModel, rate: float) -> tuple[Array, Array]:
+    def _asked_top(self, model: SubstitutionModel, rate: float) -> tuple[Any, Any]:
         assert self.top is not None
-        weights, factors = self.top.boundary_law(self.tree, self.boundary.copy(), model, rate)
+        law = self.top.boundary_law(self.tree, self.boundary.copy(), model, rate)
+        if not isinstance(law, tuple | list) or len(law) != 2:
+            name = type(self.top).__name__
+            raise InputError(f"{name}.boundary_law must return the weights and the factors")
+        return law[0], law[1]
+
+    def _top_law(self, model: SubstitutionModel, rate: float) -> tuple[Array, Array]:
+        weights, factors = self._asked_top(model, rate)
         name = f"{type(self.top).__name__}'s boundary law"
         shape = (self.n_terms, len(self.boundary), self.alphabet.n_states)
         return (

@@ -41,6 +41,8 @@ class Draws:
     def __len__(self) -> int:
         return len(self.changes)
 
+    __iter__ = None  # or Python would try the names 0, 1, 2, ...
+
 
 @attrs.frozen(eq=False)
 class DrawSet:
@@ -79,8 +81,11 @@ class DrawSet:
         cls, n_sites: int, changes: Sequence[ArrayLike], parameters: Sequence[ArrayLike]
     ) -> "DrawSet":
         """Equally weighted draws, from each one's change-points and parameters."""
-        points = [np.ravel(each) for each in changes]
-        values = [np.asarray(each) for each in parameters]
+        try:
+            points = [np.ravel(each) for each in changes]
+            values = [np.asarray(each) for each in parameters]
+        except (TypeError, ValueError) as error:
+            raise InputError(f"each draw needs arrays of changes and parameters: {error}") from None
         values = [each[:, None] if each.ndim == 1 else each for each in values]
         shapes = {each.shape[1:] for each in values}
         if len(shapes) != 1 or [each.shape[:1] for each in values] != [

@@ -1,17 +1,21 @@
 """The result of any sampler."""
 
+import copy
+import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from phylocp_kit._checks import whole_number
+from phylocp_kit._checks import as_number, frozen_view, instance, whole_number
 from phylocp_kit._files import StrPath
 from phylocp_kit.data.alignment import Alignment
 from phylocp_kit.data.tree import Tree
 from phylocp_kit.errors import InputError
+from phylocp_kit.interfaces import Sampler
+from phylocp_kit.problem import Problem
 from phylocp_kit.results import summary
 from phylocp_kit.results.diagnostics import Diagnostics, diagnose
 from phylocp_kit.results.draws import Draws, DrawSet
@@ -19,10 +23,6 @@ from phylocp_kit.results.hpd import HPD, highest_density
 from phylocp_kit.results.provenance import provenance
 from phylocp_kit.results.segmentation import Segment, summarise
 from phylocp_kit.results.sites import Sites, sites_from_draws
-
-if TYPE_CHECKING:
-    from phylocp_kit.interfaces import Sampler
-    from phylocp_kit.problem import Problem
 
 Array = NDArray[np.float64]
 
@@ -65,16 +65,18 @@ class Posterior:
     __slots__ = ("_record",)
 
     def __init__(self, _record: Record) -> None:
+        if not isinstance(_record, Record):
+            raise InputError("a Posterior comes from a sampler, `Posterior.from_draws` or `load`")
         self._record = _record
 
     @classmethod
     def from_draws(
         cls,
-        problem: "Problem",
+        problem: Problem,
         changes: Sequence[ArrayLike],
         parameters: Sequence[ArrayLike],
         *,
-        sampler: "Sampler | None" = None,
+        sampler: Sampler | None = None,
         seed: int | None = None,
         chains: int = 0,
         accepted: ArrayLike | None = None,
@@ -99,14 +101,31 @@ class Posterior:
         log_evidence_by_count
             log p(x | k), if the sampler estimates it.
         """
+        instance(problem, Problem, "problem")
+        if sampler is not None:
+            instance(sampler, Sampler, "sampler")
+        if seed is not None:
+            whole_number(seed, "seed")
         draws = DrawSet.from_lists(problem.n_sites, changes, parameters)
+        possible = np.flatnonzero(problem.count_log_prior > -np.inf)
+        if (ruled_out := np.setdiff1d(draws.counts, possible)).size:
+            raise InputError(f"a draw has {ruled_out[0]} changes, which the prior rules out")
+        instance(log_evidence_by_count or {}, Mapping, "log_evidence_by_count")
+        for k, value in (log_evidence_by_count or {}).items():
+            if whole_number(k, "a number of changes") >= problem.n_sites:
+                raise InputError(f"{problem.n_sites} sites have no room for {k} changes")
+            if not as_number(value) < math.inf:
+                raise InputError(f"the log evidence for {k} changes cannot be {value!r}")
         if draws.parameters.shape[1] != len(problem.parameter_names):
             raise InputError(f"each segment needs values for {', '.join(problem.parameter_names)}")
         if whole_number(chains, "chains") and len(draws.counts) % chains:
             raise InputError(f"{len(draws.counts)} draws are not {chains} chains of equal length")
         statistics = {} if accepted is None else {"accepted": np.ravel(accepted).astype(np.bool_)}
-        if accepted is not None and statistics["accepted"].shape != draws.counts.shape:
-            raise InputError("`accepted` needs one entry for each draw")
+        if accepted is not None and (
+            statistics["accepted"].shape != draws.counts.shape
+            or (statistics["accepted"] != np.ravel(accepted)).any()
+        ):
+            raise InputError("`accepted` needs True or False for each draw")
         return assemble(
             problem,
             sampler,
@@ -160,22 +179,22 @@ class Posterior:
     @property
     def change_probability(self) -> Array:
         """Shape (m,): the probability that a segment starts at each site; 0 at site 0."""
-        return self._record.sites.change_probability
+        return frozen_view(self._record.sites.change_probability)
 
     @property
     def mean_rate(self) -> Array:
         """Shape (m,): each site's posterior mean rate, which is the rate of its segment."""
-        return self._record.sites.mean_rate
+        return frozen_view(self._record.sites.mean_rate)
 
     @property
     def rate_low(self) -> Array:
         """Shape (m,): the 2.5% quantile of each site's rate."""
-        return self._record.sites.rate_low
+        return frozen_view(self._record.sites.rate_low)
 
     @property
     def rate_high(self) -> Array:
         """Shape (m,): the 97.5% quantile of each site's rate."""
-        return self._record.sites.rate_high
+        return frozen_view(self._record.sites.rate_high)
 
     @property
     def info(self) -> Mapping[str, Any]:
@@ -185,7 +204,7 @@ class Posterior:
         ``plugins``, ``sampler`` (what it chose or measured) and ``warnings``; after `analyze`,
         ``fitted``; after the command, ``inputs``, ``notes`` and ``command``.
         """
-        return self._record.info
+        return copy.deepcopy(self._record.info)
 
     def draws(self, k: int | None = None) -> Draws:
         """The equally weighted draws that have k changes; by default, the likeliest number."""
@@ -256,8 +275,8 @@ class Posterior:
 
 
 def assemble(
-    problem: "Problem",
-    sampler: "Sampler | None",
+    problem: Problem,
+    sampler: Sampler | None,
     seed: int | None,
     draws: DrawSet,
     *,

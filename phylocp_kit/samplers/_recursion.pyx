@@ -18,6 +18,7 @@ from phylocp_kit._simd cimport MAX_LANES, Chain, Forward, Notes, pace, routines
 
 from phylocp_kit._limits import check_memory
 from phylocp_kit._simd import aligned
+from phylocp_kit.errors import InputError
 
 cdef double NEVER = -1e30
 
@@ -37,6 +38,8 @@ cdef class Emissions:
             raise ValueError(f"the number of nodes must be a multiple of {MAX_LANES}")
         np.maximum(logs, -1e9, out=logs)
         self.offsets = logs.max(axis=1)
+        if self.offsets.min() <= -1e9:
+            raise InputError("the data are impossible under this model, at every rate of the prior")
         logs -= self.offsets[:, None]
         self.logs = logs
 

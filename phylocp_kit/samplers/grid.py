@@ -13,12 +13,14 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from phylocp_kit.errors import InputError
 from phylocp_kit.priors import Distribution
 
 Array = NDArray[np.float64]
 
 _TAIL = 1e-12
 _REACH = 45.0  # the farthest that the line goes from the prior's bulk; the rest is gathered
+_TELLING = np.array([1e-11, 1.0, 1e6])  # the values that data can tell apart, and their middle
 _NODES_PER_DEVIATION = 1.25
 
 
@@ -43,13 +45,20 @@ class Axis:
     @classmethod
     def for_prior(cls, prior: Distribution) -> "Axis":
         """Nodes that resolve the prior by itself."""
-        levels = np.array([_TAIL, 0.25, 0.75, 1 - _TAIL])
-        low, quarter, centre, high = cls(prior, 0, 0, ()).to_line(prior.ppf(levels)).tolist()
+        levels, to_line = np.array([_TAIL, 0.25, 0.75, 1 - _TAIL]), cls(prior, 0, 0, ()).to_line
+        with np.errstate(all="ignore"):
+            low, quarter, centre, high = to_line(prior.ppf(levels)).tolist()
+        if not high - low > 1e-9:
+            raise InputError("a prior is too narrow or too extreme to integrate; give a wider one")
         spread = min(max((centre - quarter) / 1.35, 1e-9), 1.5)
+        # The bulk of a very vague prior lies where the likelihood is flat, and can be gathered.
+        least, middle, most = to_line(_TELLING).clip(low, high).tolist()
+        if least < most and (least < centre - _REACH or centre + _REACH < most):
+            centre, spread = middle, 1.5
         peak = Peak(centre, 2 * spread, 2 * spread / min(0.3, spread / 1.5))
         axis = cls(prior, max(low, centre - _REACH), min(high, centre + _REACH), (peak,))
         while len(axis) < 500 and abs(axis._mass() - axis.finer(1.5)._mass()) > 1e-8:
-            if axis.low <= centre - _REACH:  # cut off in mid-mass, so the sum converges slowly
+            if axis.gathered.sum() > 1e-9:  # cut off in mid-mass, so the sum converges slowly
                 break
             axis = axis.finer(1.5)
         return axis

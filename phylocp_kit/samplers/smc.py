@@ -259,6 +259,7 @@ def _pools(
     """The runs for each k. When the prior allows many, stop where the posterior has died away."""
     log_prior, asked = estimator.problem.count_log_prior, estimator.smc.runs
     counts = np.flatnonzero(log_prior > -np.inf).tolist()
+    usual = int((np.cumsum(np.exp(log_prior))[:-1] < 1 - 1e-4).sum())
     weights: list[float] = []
     for k in counts:
         plan, block = estimator.plan(k), estimator.block_size(k)
@@ -270,7 +271,7 @@ def _pools(
         for part in in_order(executor, estimator.runs, tasks, 2 * workers):
             parts.append(part)
             if progress:
-                progress(f"SMC, k = {k}", len(parts), len(firsts))
+                progress(f"SMC, k = {k} of about {max(k, usual)}", len(parts), len(firsts))
         pool = Runs.joined(parts)
         yield k, pool
         weights.append(log_prior[k] + log_mean(pool.log_evidence))

@@ -1,5 +1,6 @@
 """From an alignment and a tree to a posterior, with nothing to tune."""
 
+import inspect
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -79,6 +80,7 @@ def fit(
 ) -> Fit:
     """Fit whatever is not given. The arguments are those of `analyze`."""
     spec, report = as_spec(model, gamma_shape), progress or (lambda stage, done, total: None)
+    instance(vary or {}, Mapping, "vary")
     others = dict(vary or {})
     if reserved := {"changes", "rate"} & others.keys():
         raise InputError(f"{reserved.pop()} has an option of its own, and is no field of a model")
@@ -112,6 +114,8 @@ def fit_problem(alignment: Alignment, tree: Tree, **choices: Any) -> Problem:
 
     ``choices`` are the arguments of `analyze` from ``model`` to ``drop_unmatched``.
     """
+    if unknown := choices.keys() - inspect.signature(fit).parameters.keys():
+        raise TypeError(f"fit_problem() takes no argument {min(unknown)!r}")
     return fit(alignment, tree, **choices).problem
 
 

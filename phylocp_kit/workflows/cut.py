@@ -119,6 +119,7 @@ def compare_cut(
         raise InputError("there is no cut to compare: give g, or a problem with a `top`")
     top = top if isinstance(top, TopApproximation) else EquilibriumCut(top)
     problems, seed = [attrs.evolve(problem, top=each) for each in (None, top)], resolve_seed(seed)
-    return CutComparison(
-        *(sampler.sample(each, seed=seed, workers=workers, progress=progress) for each in problems)
-    )
+    both = [sampler.sample(p, seed=seed, workers=workers, progress=progress) for p in problems]
+    for posterior in both:
+        instance(posterior, Posterior, f"what {type(sampler).__name__}.sample returns")
+    return CutComparison(*both)

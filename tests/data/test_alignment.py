@@ -83,3 +83,12 @@ def test_an_alignment_cannot_be_changed_even_after_pickling():
 def test_bad_alphabets(arguments):
     with pytest.raises(cp.InputError):
         Alphabet(*arguments)
+
+
+def test_a_mask_selects_sites_and_is_never_read_as_zeros_and_ones():
+    alignment = Alignment.from_dict({"a": "ACGT", "b": "--GA"})
+    assert alignment.select_sites(alignment.coverage > 1).to_dict() == {"a": "GT", "b": "GA"}
+    with pytest.raises(cp.InputError, match="each of the 4 sites"):
+        alignment.select_sites([True, False])
+    with pytest.raises(cp.InputError, match="True and False"):
+        Alignment(alignment.names, alignment.codes, charsets={"x": alignment.coverage > 1})

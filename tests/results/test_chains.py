@@ -1,3 +1,5 @@
+import importlib
+
 import numpy as np
 import pytest
 from scipy import signal, stats
@@ -42,9 +44,13 @@ def test_r_hat_agrees_with_arviz(arviz):
 
 
 def test_autocorrelation_agrees_with_arviz(arviz):
+    if arviz.__version__.startswith("0."):
+        autocorr = arviz.autocorr
+    else:
+        autocorr = importlib.import_module("arviz_stats.base").array_stats.autocorr
     for values in examples():
         if np.ptp(values, axis=1).all():
-            expected = arviz.autocorr(values).mean(axis=0)
+            expected = autocorr(values).mean(axis=0)
             np.testing.assert_allclose(chains.autocorrelation(values), expected, atol=1e-12)
 
 

@@ -181,3 +181,40 @@ def test_three_parameters_are_sent_to_pmmh():
 def test_a_run_that_cannot_fit_in_memory_is_refused():
     with cp.limits(memory=5000), pytest.raises(cp.InputError, match="GB of memory"):
         cp.Exact().sample(attrs.evolve(dozen()[0]))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "rate",
+    [
+        cp.Gamma(0.001, 1000),
+        cp.LogNormal(0, 100),
+        stats.invgamma(0.01, scale=0.01),
+        stats.loguniform(1e-100, 1e100),
+    ],
+    ids=["gamma", "log-normal", "inverse gamma", "log-uniform"],
+)
+def test_a_prior_whose_bulk_is_far_from_any_telling_rate(rate):
+    alignment = cp.simulate(FIVE, 200, changes=[100], rates=[0.2, 2], seed=1)
+    problem = cp.Problem(alignment, FIVE, prior=cp.Prior(range(2), rate))
+    edges = np.linspace(-20, 8, 14_001)
+    masses = np.diff(np.concatenate([[0], rate.cdf(np.exp(edges[1:-1])), [1]]))
+    weights = np.log(masses.clip(1e-300))[:, None]
+    upto = problem.site_log_likelihood(np.exp(edges[1:] - 0.001)).cumsum(axis=1)
+    left, right = (
+        special.logsumexp(logs + weights, axis=0) for logs in (upto, upto[:, -1:] - upto)
+    )
+    expected = [left[-1], special.logsumexp((left + right)[:-1]) - np.log(199)]
+    found = cp.Exact().sample(problem, seed=1).log_evidence_by_count
+    assert list(found.values()) == pytest.approx(expected, abs=1e-4)
+
+
+def test_impossible_data_and_a_prior_with_no_width_are_refused():
+    class Frozen(cp.JukesCantor):
+        def transition_matrices(self, lengths):
+            return np.tile(np.eye(4), (len(lengths), 1, 1))
+
+    with pytest.raises(cp.InputError, match="impossible"):
+        cp.Exact().sample(cp.Problem(DOZEN, FIVE, Frozen()))
+    with pytest.raises(cp.InputError, match="too narrow"):
+        cp.Exact().sample(cp.Problem(DOZEN, FIVE, prior=cp.Prior(range(2), cp.LogNormal(0, 1e-20))))

@@ -112,3 +112,9 @@ def test_a_seed_gives_one_result_for_any_number_of_workers():
 def test_bad_settings_are_refused(make, cause):
     with pytest.raises(cp.InputError, match=cause):
         make()
+
+
+def test_a_draw_on_a_bound_of_infinite_density_keeps_its_likelihood():
+    problem = attrs.evolve(dozen()[0], prior=cp.Prior(range(1), stats.beta(2, 0.05)))
+    best = problem.site_log_likelihood(np.linspace(0.01, 1, 100)).sum(axis=1).max()
+    assert max(cp.SMC(50, 2).log_evidence(problem, 0, seed) for seed in range(5)) < best + 1e-3
