@@ -50,8 +50,13 @@ def run(
     """
     from phylocp_kit.workflows import choices
     from phylocp_kit.workflows.analysis import fit
-    from phylocp_kit.workflows.outputs import output_options, result_folder, write_outputs
-    from phylocp_kit.workflows.run import CHECKPOINT, read_data, sample_into, takes
+    from phylocp_kit.workflows.outputs import (
+        CHECKPOINT,
+        output_options,
+        result_folder,
+        write_outputs,
+    )
+    from phylocp_kit.workflows.run import read_data, sample_into, takes
 
     with ExitStack() as stack:
         stack.enter_context(common.raised_limits(limit))
@@ -80,6 +85,7 @@ def run(
             plot=plot,
         )
         folder = result_folder(output, options, force=force, resume=resume, also=[CHECKPOINT])
+        folder.spare(alignment, tree, model, regions)
         executor, workers = stack.enter_context(common.scheduler(scheduler, workers))
         fitted = fit(
             data,

@@ -116,6 +116,7 @@ def demo(
     posterior = analyze(alignment, tree, seed=seed)
     folder.write("alignment.fasta", format_fasta(alignment))
     folder.write("tree.nwk", tree.to_newick() + "\n")
+    folder.spare(folder.path / "alignment.fasta", folder.path / "tree.nwk")
     command = ["phylocp", "demo", "-o", str(output), "--seed", str(seed)]
     written = write_outputs(posterior._with_info(command=command), folder, options)
     simulated = "; ".join(f"{start + 1}-{end}, {name}" for name, start, end in truth)

@@ -14,7 +14,7 @@ from phylocp_kit._files import StrPath
 from phylocp_kit.data._wording import counted, listed, quoted
 from phylocp_kit.data.alignment import Alignment
 from phylocp_kit.errors import InputError, note
-from phylocp_kit.io.coordinates import Coordinates, track_name
+from phylocp_kit.io.coordinates import Coordinates, default_reference, on_chromosomes, track_name
 from phylocp_kit.io.source import Source, decode, naming, read_whole
 from phylocp_kit.results.regions import Region
 
@@ -66,14 +66,15 @@ def _systems(
     alignment: Alignment, names: list[str], reference: str | None, origin: str | None
 ) -> dict[str, Coordinates]:
     """What the positions count, for each of a file's sequence names that can be placed."""
-    columns = Coordinates(_COLUMNS, 0, np.arange(alignment.n_sites))
+    columns = Coordinates(_COLUMNS, np.arange(alignment.n_sites), np.arange(alignment.n_sites))
     sequences = {track_name(name): name for name in reversed(alignment.names)}
     sequences |= {name: name for name in alignment.names}
     systems = {n: Coordinates.of(alignment, sequences[n]) for n in names if n in sequences}
     systems |= {name: columns for name in names if name == _COLUMNS}
-    if origin is not None:
-        placed = Coordinates.of(alignment, reference or alignment.names[0], origin)
-        systems |= {name: placed for name in names if track_name(name) == placed.chromosome}
+    if origin is not None or (alignment._placement and len(systems) < len(names)):
+        found = on_chromosomes(alignment, reference or default_reference(alignment), origin)
+        placed = {system.chromosome: system for system in found}
+        systems |= {name: placed[track_name(name)] for name in names if track_name(name) in placed}
     elif not systems and len(names) == 1:
         systems[names[0]] = Coordinates.of(alignment, reference) if reference else columns
         taken = f"those of {quoted(reference)}" if reference else "alignment columns"
@@ -95,13 +96,17 @@ def read_regions(
         regions = []
         for name, system in _systems(alignment, list(features), reference, origin).items():
             for label, start, end in features[name]:
-                inside = system.columns[max(start - system.offset, 0) : max(end - system.offset, 0)]
+                inside = system.columns[slice(*system.positions.searchsorted([start, end]))]
                 if len(inside):
                     regions.append(Region(label, int(inside[0]), int(inside[-1]) + 1))
         if not regions:
+            hint = (
+                ". If they are positions on a chromosome, say where the reference starts with "
+                "--origin CHR:START"
+            )
             raise InputError(
-                f"none of its regions (on {listed(features)}) is inside the alignment. If they are "
-                "positions on a chromosome, say where the reference starts with --origin CHR:START"
+                f"none of its regions (on {listed(features)}) is inside the alignment"
+                f"{'' if alignment._placement else hint}"
             )
     if outside := sum(map(len, features.values())) - len(regions):
         note(f"left out {counted(outside, 'region')} of {file.name} outside the alignment")

@@ -21,6 +21,7 @@ from phylocp_kit._limits import check_memory
 from phylocp_kit.data._wording import counted, quoted
 from phylocp_kit.data.alignment import Alignment
 from phylocp_kit.data.alphabet import Alphabet
+from phylocp_kit.data.placement import Placement
 from phylocp_kit.data.sequences import check_size, unknown_character
 from phylocp_kit.errors import InputError, note
 from phylocp_kit.io import _maf
@@ -268,13 +269,14 @@ def _join(parts: Sequence[MafBlocks], species: Sequence[str]) -> Alignment:
         note(f"kept {counted(int(overlaps.sum()), 'MAF block')} overlapping the one before")
     if unplaced := int((start < 0).sum()):
         note(f"put {counted(unplaced, 'MAF block')} without {quoted(species[0])} at the end")
-    charsets = {}
+    charsets, edges = {}, np.append(0, widths[order].cumsum())
+    placed = np.column_stack([chromosome, start, edges[:-1], edges[1:]])[start >= 0]
+    placement = Placement(species[0], tuple(names), placed)
     if len(names) > 1:
         note(f"joined {len(names):,} chromosomes end to end; `phylocp scan` keeps them apart")
-        edges = np.append(0, widths[order].cumsum())
         edges = edges[np.searchsorted(chromosome, np.arange(len(names) + 1))]
         charsets = {name: np.arange(edges[i], edges[i + 1]) for i, name in enumerate(names)}
-    return Alignment(species, codes, _DNA, charsets=charsets)
+    return Alignment(species, codes, _DNA, charsets=charsets, _placement=placement)
 
 
 def parse_maf(data: bytes, known_species: Collection[str] = ()) -> Alignment:

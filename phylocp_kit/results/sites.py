@@ -23,15 +23,20 @@ class Sites:
     rate_high: Array
 
 
+def site_means(draws: DrawSet, parameter: int) -> Array:
+    """Estimate each site's posterior mean of one of the parameters."""
+    m, amounts = draws.n_sites, draws.weights[draws.owners] * draws.parameters[:, parameter]
+    steps = np.bincount(draws.starts, amounts, m + 1) - np.bincount(draws.ends, amounts, m + 1)
+    return np.cumsum(steps[:m])
+
+
 def sites_from_draws(draws: DrawSet) -> Sites:
     """Estimate each site's change probability, and its rate's mean and 95% interval."""
     m, weights, rates = draws.n_sites, draws.weights[draws.owners], draws.parameters[:, 0]
     change = np.bincount(draws.starts, weights, m).clip(0.0, 1.0)
     change[0] = 0.0
-    steps = np.bincount(draws.starts, weights * rates, m + 1)
-    steps -= np.bincount(draws.ends, weights * rates, m + 1)
     low, high = _rate_quantiles(draws, weights, rates)
-    return Sites(change, np.cumsum(steps[:m]), low, high)
+    return Sites(change, site_means(draws, 0), low, high)
 
 
 def _rate_quantiles(draws: DrawSet, weights: Array, rates: Array) -> Array:

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from phylocp_kit._files import StrPath
 from phylocp_kit.data.alignment import Alignment
 from phylocp_kit.data.alphabet import Alphabet
+from phylocp_kit.data.placement import Placement
 from phylocp_kit.data.tree import Tree
 from phylocp_kit.errors import InputError
 from phylocp_kit.results.archive import read_archive, write_archive
@@ -46,7 +47,7 @@ def json_values(value: Any, *, strict: bool = False) -> Any:
 def save(record: Record, path: StrPath) -> None:
     """Write all of a record."""
     alignment, tree = record.alignment, record.tree
-    header = {
+    header: dict[str, Any] = {
         "names": alignment.names,
         "alphabet": attrs.asdict(alignment.alphabet),
         "charsets": [(name, len(sites)) for name, sites in alignment.charsets.items()],
@@ -64,6 +65,9 @@ def save(record: Record, path: StrPath) -> None:
         "tree_lengths": tree.lengths,
         "removed_branches": np.asarray(record.removed_branches, np.bool_),
     }
+    if (placement := alignment._placement) is not None:
+        header["maf"] = {"reference": placement.reference, "chromosomes": placement.chromosomes}
+        arrays["maf_blocks"] = placement.blocks
     arrays |= {name: getattr(record.sites, name) for name in _SITE_ARRAYS}
     arrays |= {f"draw_{name}": getattr(record.draws, name) for name in _DRAW_ARRAYS}
     arrays |= {_STATISTICS + name: values for name, values in record.statistics.items()}
@@ -89,8 +93,13 @@ def _alignment(header: dict[str, Any], arrays: Arrays) -> Alignment:
     sizes = dict(header["charsets"])
     sites = _array(arrays, "charset_sites", "i", sum(sizes.values()))
     charsets = zip(sizes, np.split(sites, np.cumsum([0, *sizes.values()]))[1:-1], strict=True)
-    alphabet = Alphabet(**header["alphabet"])
-    return Alignment(header["names"], arrays["codes"], alphabet, charsets=dict(charsets))
+    alphabet, placement = Alphabet(**header["alphabet"]), None
+    if maf := header.get("maf"):
+        chromosomes = tuple(map(str, maf["chromosomes"]))
+        placement = Placement(str(maf["reference"]), chromosomes, _array(arrays, "maf_blocks", "i"))
+    return Alignment(
+        header["names"], arrays["codes"], alphabet, charsets=dict(charsets), _placement=placement
+    )
 
 
 def _sites(arrays: Arrays, n_sites: int) -> Sites:

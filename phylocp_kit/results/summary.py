@@ -60,8 +60,28 @@ def shown(value: Any) -> str:
     return printable(value)
 
 
+def _without_boundaries(record: "Record", along: str) -> str:
+    """Changes are likely, yet none is listed. Say why, and claim no more than the data do."""
+    none, chosen = record.count_probabilities.get(0, 0.0), record.info.get("summary", {})
+    is_limited = chosen.get("min_length", 1) > 1 or chosen.get("max_changes") is not None
+    lack = "no boundary is clear enough to report"
+    if is_limited:
+        lack = "no clear boundary fits the limit set on the segments' length or number"
+    if record.count_prior.get(0, 0.0) < 0.05 and "change_rate" not in record.info.get("fitted", {}):
+        if len(record.parameter_names) == 1:
+            return f"The prior that was given expects changes {along}, but {lack}."
+        none = 1.0
+    if others := " or ".join(map(printable, record.parameter_names[1:])):
+        site = int(record.sites.change_probability.argmax()) + 1
+        return (
+            f"For the rate, {lack} {along}. There {'is' if none < 0.05 else 'may be'} a change, "
+            f"perhaps in {others}, and it is likeliest at site {site:,}."
+        )
+    return f"The rate {'changes' if none < 0.05 else 'may change'} {along}, but {lack}."
+
+
 def headline(record: "Record", segments: Sequence[Segment]) -> str:
-    """The answer, in one sentence."""
+    """The answer, in a sentence."""
     along = f"along the {counted(record.alignment.n_sites, 'site')}"
     none = record.count_probabilities.get(0, 0.0)
     if len(segments) == 1:
@@ -69,9 +89,7 @@ def headline(record: "Record", segments: Sequence[Segment]) -> str:
             return f"One rate was fitted {along}: the prior allows no change."
         if none >= 0.5:
             return f"No change of rate was found {along}."
-        if none < 0.05:
-            return f"The rate changes {along}, but no boundary is clear enough to report."
-        return f"The rate may change {along}, but no boundary is clear enough to report."
+        return _without_boundaries(record, along)
     verb = "changes" if none < 0.05 else "probably changes"
     if len(segments) > _LISTED_CHANGES + 1:
         slow, *_, fast = sorted(segments, key=lambda segment: segment.rate)

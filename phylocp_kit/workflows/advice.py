@@ -4,14 +4,31 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from phylocp_kit.data.tree import Tree
+from phylocp_kit.priors import PerSite
 from phylocp_kit.problem import Problem
 from phylocp_kit.results.posterior import Posterior
 
 _FEW_SITES = 10
+_SATURATED = 1.5  # substitutions a site on an average branch: sisters keep 2% of their likeness
+
+
+def saturation(tree: Tree, overall_rate: float) -> str | None:
+    """A sentence if the best single rate leaves no trace of common descent."""
+    if overall_rate * tree.total_length < _SATURATED * (tree.n_nodes - 1):
+        return None
+    return (
+        "The sequences look unrelated, over all of the alignment or much of it. The data set no "
+        "upper limit on the rate there, so its figures mean little. Check that they are aligned, "
+        "and trim what is not."
+    )
 
 
 def advice(problem: Problem, posterior: Posterior, overall_rate: float) -> Iterator[str]:
     """Sentences for the user. ``overall_rate`` is the best single rate for all sites."""
+    if message := saturation(problem.tree, overall_rate):
+        yield message
+
     most = len(problem.count_log_prior) - 1
     at_most = posterior.change_count_probabilities.get(most, 0.0)
     expected = float(np.exp(problem.count_log_prior[most]))
@@ -24,11 +41,12 @@ def advice(problem: Problem, posterior: Posterior, overall_rate: float) -> Itera
 
     length = problem.n_sites / (posterior.expected_changes + 1)
     if posterior.expected_changes > 5 and length < _FEW_SITES:
-        remedy = (
-            "Add +G to the model (as in --model HKY+G), so that only longer stretches count."
-            if problem.gamma_shape is None
-            else "Let the gamma shape be fitted (+G with no number), or lower --change-rate."
-        )
+        if problem.gamma_shape is None:
+            remedy = "Add +G to the model (as in --model HKY+G), so that only long stretches count."
+        elif isinstance(problem.prior.changes, PerSite):
+            remedy = "Let the gamma shape be fitted (+G with no number), or lower --change-rate."
+        else:
+            remedy = "Lower --max-changes, or leave it out to fit the number."
         yield (
             f"Segments have shrunk to {length:.1f} sites on average: they follow variation from "
             f"site to site, not along the alignment. {remedy}"

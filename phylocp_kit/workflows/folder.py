@@ -29,11 +29,20 @@ class OutputFolder:
     names
         The files that this run may write, besides ``summary.json``.
     force, resume
-        With either, a folder that holds any of those files is accepted.
+        With either, a folder that holds any of those files is accepted; to resume, they must be
+        those of an earlier run.
+    unfinished
+        The names that show an earlier run which has not yet written its summary.
     """
 
     def __init__(
-        self, path: StrPath, names: Collection[str], *, force: bool = False, resume: bool = False
+        self,
+        path: StrPath,
+        names: Collection[str],
+        *,
+        force: bool = False,
+        resume: bool = False,
+        unfinished: Collection[str] = (),
     ) -> None:
         if not isinstance(path, str | os.PathLike) or not os.fspath(path):
             raise InputError(f"the output folder must be a path, not {path!r}")
@@ -44,12 +53,14 @@ class OutputFolder:
             taken = [name for name in (SUMMARY, *names) if os.path.lexists(self.path / name)]
             if folders := [name for name in taken if (self.path / name).is_dir()]:
                 raise InputError(f"{self.path / folders[0]} is a folder, where a file must go")
-        if taken and not (force or resume):
+        self.earlier = self._listed_files()
+        is_begun = any(os.path.lexists(self.path / name) for name in unfinished)
+        if taken and not force and not (resume and (is_begun or self.earlier)):
+            go_on = "Go on with --resume, choose" if is_begun and not self.earlier else "Choose"
             raise InputError(
-                f"{self.path} already holds results ({taken[0]}). Choose another folder, or "
+                f"{self.path} already holds results ({taken[0]}). {go_on} another folder, or "
                 "replace them with --force (in Python, force=True)"
             )
-        self.earlier = self._listed_files()
 
     @contextmanager
     def _explaining(self) -> Iterator[None]:
@@ -107,6 +118,16 @@ class OutputFolder:
             temporary.open("w", encoding="utf-8", errors="backslashreplace", newline="\n") as file,
         ):
             file.writelines([text] if isinstance(text, str) else text)
+
+    def spare(self, *inputs: object) -> None:
+        """Take these paths for the user's own: they are neither listed nor removed as stale."""
+        for path in inputs:
+            if isinstance(path, str | os.PathLike):
+                with suppress(OSError, ValueError):
+                    real = Path(os.path.realpath(path))
+                    if real.parent.samefile(self.path):
+                        self.earlier.discard(real.name)
+                        self._names = [name for name in self._names if name != real.name]
 
     def remove_stale(self) -> None:
         """Remove the files that an earlier run listed and this one has not yet written."""

@@ -19,7 +19,7 @@ from phylocp_kit.data.alignment import Alignment
 from phylocp_kit.data.matching import find_name
 from phylocp_kit.errors import InputError
 from phylocp_kit.io.annotations import checked_regions
-from phylocp_kit.io.coordinates import Coordinates
+from phylocp_kit.io.coordinates import default_reference, on_chromosomes
 from phylocp_kit.io.exports import bed, partitions, tables, traces
 from phylocp_kit.report.catalogue import PLOT_FORMATS, PLOT_NAMES, is_monte_carlo
 from phylocp_kit.report.page import render_page
@@ -30,7 +30,7 @@ from phylocp_kit.results.segmentation import Segment
 from phylocp_kit.results.storage import load
 from phylocp_kit.workflows.folder import OutputFolder
 
-POSTERIOR = "posterior.npz"
+POSTERIOR, CHECKPOINT = "posterior.npz", "checkpoint.npz"
 RESULT_FILES = (
     POSTERIOR, "sites.tsv", "segments.tsv", "partitions.nex", "partitions.txt", "report.html",
 )  # fmt: skip
@@ -95,14 +95,14 @@ def output_options(
         instance("" if text is None else text, str, name)
     named = None if reference is None else find_name(reference, alignment.names)
     if origin is not None or {"bed", "bedgraph"} & set(exports):
-        Coordinates.of(alignment, named or alignment.names[0], origin)
+        on_chromosomes(alignment, named or default_reference(alignment), origin)
     if "arviz" in exports:
         traces.require_arviz_extra("xarray", "h5netcdf", "h5py")
     return OutputOptions(
         min_length=1 if min_length is None else whole_number(min_length, "min_length", 1),
         max_changes=None if max_changes is None else whole_number(max_changes, "max_changes"),
         merge=None if merge is None else whole_number(merge, "merge", 1),
-        reference=named or alignment.names[0],
+        reference=named or default_reference(alignment),
         origin=origin,
         regions=checked_regions(regions, alignment, named, origin),
         export=exports,
@@ -137,7 +137,8 @@ def result_folder(
     also: Collection[str] = (),
 ) -> OutputFolder:
     """The checked folder for a result. ``also`` names other files that the run may write."""
-    return OutputFolder(path, [*_file_names(options), *also], force=force, resume=resume)
+    names = [*_file_names(options), *also]
+    return OutputFolder(path, names, force=force, resume=resume, unfinished=[CHECKPOINT, POSTERIOR])
 
 
 def _summary(posterior: Posterior, segments: Sequence[Segment]) -> dict[str, Any]:
@@ -163,12 +164,14 @@ def _write_exports(
     posterior: Posterior, segments: Sequence[Segment], folder: OutputFolder, options: OutputOptions
 ) -> None:
     if {"bed", "bedgraph"} & set(options.export):
-        name = options.reference or posterior.alignment.names[0]
-        reference = Coordinates.of(posterior.alignment, name, options.origin)
+        name = options.reference or default_reference(posterior.alignment)
+        placed = on_chromosomes(posterior.alignment, name, options.origin)
         if "bed" in options.export:
-            folder.write(EXPORT_FILES["bed"], bed.bed_lines(posterior, segments, reference))
+            lines = (line for each in placed for line in bed.bed_lines(posterior, segments, each))
+            folder.write(EXPORT_FILES["bed"], lines)
         if "bedgraph" in options.export:
-            folder.write(EXPORT_FILES["bedgraph"], bed.bedgraph_lines(posterior, reference))
+            lines = (line for each in placed for line in bed.bedgraph_lines(posterior, each))
+            folder.write(EXPORT_FILES["bedgraph"], lines)
     if "tracer" in options.export:
         for chain, text in enumerate(traces.tracer_logs(posterior, segments), 1):
             folder.write(EXPORT_FILES["tracer"] if chain == 1 else f"trace_{chain}.log", text)
@@ -213,6 +216,7 @@ def rewrite_outputs(result: Path, path: Path | None, *, force: bool, **given: An
     in_place = os.path.realpath(path / POSTERIOR) == os.path.realpath(source)
     names = [name for name in _file_names(options) if not (in_place and name == POSTERIOR)]
     folder = OutputFolder(path, names, force=force)
+    folder.spare(given.get("regions"))
     if in_place:
         for name in sorted(folder.earlier):
             if name.endswith(".npz"):  # a checkpoint still belongs to this result
@@ -252,7 +256,7 @@ def write_results(
         Pool segments of like rate into at most this many partitions.
     reference
         The sequence whose positions BED and bedGraph use; by default the first of
-        ``posterior.alignment``.
+        ``posterior.alignment``, or a MAF file's reference.
     origin
         Where the reference's first base lies, 1-based, as ``"chr6:41405895"``.
     regions
@@ -279,4 +283,6 @@ def write_results(
         export=export,
         plot=plot,
     )
-    return write_outputs(posterior, result_folder(folder, options, force=force), options).paths
+    checked = result_folder(folder, options, force=force)
+    checked.spare(regions)
+    return write_outputs(posterior, checked, options).paths

@@ -7,6 +7,8 @@ from concurrent.futures import Executor
 from contextlib import contextmanager, suppress
 from typing import Any
 
+import attrs
+
 from phylocp_kit.data.alignment import Alignment
 from phylocp_kit.data.lengths import usable_lengths
 from phylocp_kit.data.matching import match
@@ -22,8 +24,7 @@ from phylocp_kit.results.provenance import provenance
 from phylocp_kit.workflows.analysis import Fit
 from phylocp_kit.workflows.choices import choose_model
 from phylocp_kit.workflows.folder import SUMMARY, OutputFolder
-
-CHECKPOINT = "checkpoint.npz"
+from phylocp_kit.workflows.outputs import CHECKPOINT
 
 
 def read_data(
@@ -46,7 +47,7 @@ def read_data(
     rows = [row for row, name in enumerate(given.names) if name in kept]
     if len(rows) < given.n_taxa:
         names = [given.names[row] for row in rows]
-        given = Alignment(names, given.codes[rows], given.alphabet, charsets=given.charsets)
+        given = attrs.evolve(given, names=names, codes=given.codes[rows])
     files = {"alignment": inputs.alignment_file, "tree": inputs.tree_file, "model": model_file}
     hashes = {role: {"name": f.name, "sha256": f.sha256} for role, f in files.items() if f}
     return given, pruned, spec, hashes

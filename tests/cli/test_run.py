@@ -13,6 +13,7 @@ import pytest
 
 import phylocp_kit as cp
 from phylocp_kit.cli import main
+from phylocp_kit.io.fasta import format_fasta
 from tests.cases import FIVE
 
 COMMAND = [sys.executable, "-m", "phylocp_kit"]
@@ -199,3 +200,43 @@ def test_help_and_import_load_no_numerical_code():
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )
     assert not {"numpy", "scipy", "matplotlib"} & set(loaded.stdout.split())
+
+
+def test_force_removes_no_input(phylocp, tmp_path):
+    assert phylocp("demo -o d")[0] == phylocp("report d --force --export bed")[0] == 0
+    inputs = "d/alignment.fasta --tree d/tree.nwk --regions d/segments.bed"
+    assert phylocp(f"run {inputs} {FIXED} -o d --force")[0] == 0
+    assert {"alignment.fasta", "tree.nwk", "segments.bed"} <= set(os.listdir(tmp_path / "d"))
+
+
+def test_resume_replaces_no_file_of_the_users(phylocp, tmp_path):
+    (tmp_path / "partitions.txt").write_text("mine")
+    assert "--force" in phylocp(f"{RUN} {FIXED} -o . --resume")[2]
+    assert (tmp_path / "partitions.txt").read_text() == "mine"
+    (tmp_path / "checkpoint.npz").touch()
+    assert "--resume" in phylocp(f"{PMMH} -o .")[2]
+
+
+def test_the_answer_claims_no_more_than_the_data_show(phylocp):
+    def answer(arguments):
+        assert phylocp(f"run {arguments} --tree genes.nwk -o out --force")[0] == 0
+        return summary("out")["answer"]
+
+    assert "limit set on the segments" in answer(f"genes.fasta {FIXED} --min-length 200")
+    simulate = "simulate --tree genes.nwk --sites 300 --seed 1"
+    assert phylocp(f"{simulate} -o flat.fasta")[0] == 0
+    assert "prior that was given" in answer("flat.fasta --model JC --change-rate 0.02")
+    assert phylocp(f"{simulate} --rates 1000 -o junk.fasta")[0] == 0
+    answer("junk.fasta")
+    assert "look unrelated" in summary("out")["warnings"][0]
+
+
+def test_a_change_in_kappa_alone_is_shown_as_that(phylocp, tmp_path):
+    halves = [cp.simulate(FIVE, 300, model=cp.Kimura(k), seed=k).codes for k in (1, 30)]
+    alignment = cp.Alignment(FIVE.tip_names, np.hstack(halves))
+    (tmp_path / "genes.fasta").write_text(format_fasta(alignment))
+    options = "--model K2P --vary kappa=gamma:1,10 --max-changes 1 --rate-prior gamma:1,1"
+    assert phylocp(f"{RUN} {options} -o out")[0] == 0
+    assert "perhaps in kappa" in summary("out")["answer"]
+    first, *_, last = (float(row["mean_kappa"]) for row in table("out/sites.tsv"))
+    assert 5 * first < last

@@ -223,3 +223,12 @@ def test_uce_charsets(data_dir, tmp_path):
     assert [i for columns in parts.values() for i in columns] == list(range(5786))
     slowest = [min(segments, key=lambda s: s.rate) for segments in result.segments.values()]
     assert sum(segment.start > 0 for segment in slowest) >= 12  # a UCE's core lies inside it
+
+
+def test_its_own_files_and_those_of_other_tools_are_no_loci(genes):
+    for name in ("g0.fasta.log", "g0.fasta.ckp.gz", "g1.fasta.raxml.bestModel"):
+        (genes / name).write_text("not an alignment")
+    for options in ({}, {"resume": True}):
+        with pytest.warns(cp.InputNote, match="for no locus"):
+            result = batch(genes, genes, **options)
+        assert (list(result.segments), result.failures) == (["g0", "g1", "g2", "g3"], {})

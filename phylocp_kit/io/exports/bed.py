@@ -14,19 +14,27 @@ _LONG_HOLE = 100
 
 def _informative(posterior: Posterior, reference: Coordinates) -> NDArray[np.bool_]:
     """For each base of the reference, whether its column says anything about the rate."""
-    return posterior.alignment.coverage[reference.columns] > 1
+    alignment = posterior.alignment
+    has_data = alignment.codes[:, reference.columns] < alignment.alphabet._unknown_code
+    return np.asarray(has_data.sum(axis=0) > 1)
 
 
 def bed_lines(
     posterior: Posterior, segments: Sequence[Segment], reference: Coordinates
 ) -> Iterator[str]:
     """The segments, less any long stretch with nothing aligned. The fastest scores 1000."""
-    empty = ~_informative(posterior, reference)
-    holes = np.flatnonzero(np.diff(empty, prepend=False, append=False)).reshape(-1, 2)
-    holes = holes[holes[:, 1] - holes[:, 0] >= _LONG_HOLE] + reference.offset
+    positions = reference.positions
+    aligned = positions[_informative(posterior, reference)]
+    holes = np.column_stack(
+        [np.append(positions[:1], aligned + 1), np.append(aligned, positions[-1:] + 1)]
+    )
+    holes = holes[holes[:, 1] - holes[:, 0] >= _LONG_HOLE]
     fastest = max(segment.rate for segment in segments)
     for number, segment in enumerate(segments, 1):
-        first, last = reference.position(segment.start), reference.position(segment.end)
+        own = positions[slice(*reference.columns.searchsorted([segment.start, segment.end]))]
+        if not own.size:
+            continue
+        first, last = own[0], own[-1] + 1
         inside = holes[(holes[:, 1] > first) & (holes[:, 0] < last)].clip(first, last)
         edges = [first, *inside.ravel().tolist(), last]
         score = round(1000 * segment.rate / fastest)
@@ -41,7 +49,7 @@ def bedgraph_lines(posterior: Posterior, reference: Coordinates) -> Iterator[str
     rates = posterior.mean_rate[reference.columns[kept]]
     start = end = -1
     value = ""
-    for position, rate in zip((kept + reference.offset).tolist(), rates.tolist(), strict=True):
+    for position, rate in zip(reference.positions[kept].tolist(), rates.tolist(), strict=True):
         text = f"{rate:.4g}"
         if position != end or text != value:
             if value:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from phylocp_kit.results.posterior import Posterior
 from phylocp_kit.results.segmentation import Segment
+from phylocp_kit.results.sites import site_means
 
 _ROWS_AT_ONCE = 50_000
 
@@ -31,6 +32,8 @@ def sites_table(posterior: Posterior) -> Iterator[str]:
         "rate_high": posterior.rate_high,
         "change_probability": posterior.change_probability,
     }
+    for number, name in enumerate(posterior.parameter_names[1:], 1):
+        columns[f"mean_{name}"] = site_means(posterior._record.draws, number)
     return table_text(columns)
 
 

@@ -14,13 +14,13 @@ from numpy.typing import NDArray
 
 from phylocp_kit._files import StrPath
 from phylocp_kit.data._names import strings
-from phylocp_kit.data._wording import listed, quoted
+from phylocp_kit.data._wording import counted, listed, quoted
 from phylocp_kit.data.alignment import Alignment
 from phylocp_kit.data.convert import as_alignment
 from phylocp_kit.data.lengths import usable_lengths
 from phylocp_kit.data.matching import match
 from phylocp_kit.data.tree import Tree
-from phylocp_kit.errors import InputError
+from phylocp_kit.errors import InputError, note
 from phylocp_kit.io.reading import read_alignment, read_inputs
 from phylocp_kit.io.source import read_whole
 from phylocp_kit.workflows.arguments import AnyTree, any_tree
@@ -31,6 +31,11 @@ Trees = AnyTree | Mapping[str, AnyTree] | None
 
 _COMPRESSED = (".gz", ".bz2", ".xz")
 _TREE_SUFFIXES = (".nwk", ".newick", ".tre", ".tree", ".treefile")
+_SIDE_FILES = (  # what IQ-TREE, RAxML-NG, samtools and this package leave beside alignments
+    ".log", ".iqtree", ".bionj", ".mldist", ".ckp", ".model", ".contree", ".splits.nex",
+    ".uniqueseq.phy", ".best_model.nex", ".best_scheme", ".best_scheme.nex", ".fai", ".tsv",
+    ".json", ".html", ".npz", "partitions.nex", "partitions.txt",
+)  # fmt: skip
 _PLACEHOLDER = "{locus}"
 
 
@@ -54,14 +59,23 @@ def _files_in(folder: StrPath) -> list[Path]:
     return [path for path in paths if not path.name.startswith(".") and not path.is_dir()]
 
 
+def _alignments_in(folder: StrPath) -> list[Path]:
+    def is_side_file(path: Path) -> bool:
+        return _uncompressed(path).name.lower().endswith(_SIDE_FILES) or ".raxml." in path.name
+
+    paths = [path for path in _files_in(folder) if not _is_tree_file(path)]
+    if skipped := [path.name for path in paths if is_side_file(path)]:
+        note(f"took {counted(len(skipped), 'file')} in {folder} for no locus: {listed(skipped)}")
+    return [path for path in paths if not is_side_file(path)]
+
+
 def _named_files(paths: Iterable[StrPath]) -> dict[str, Path]:
     """A locus is called after its file, or after its whole path where that is not enough."""
     files: list[Path] = []
     for path in paths:
         if not _is_path(path):
             raise InputError("give alignments that are in memory as a mapping from their names")
-        is_folder = os.path.isdir(path)
-        files += [p for p in _files_in(path) if not _is_tree_file(p)] if is_folder else [Path(path)]
+        files += _alignments_in(path) if os.path.isdir(path) else [Path(path)]
     if twice := [path for path, count in Counter(files).items() if count > 1]:
         raise InputError(f"{twice[0]} is given twice")
     stems = Counter(_uncompressed(path).stem for path in files)

@@ -124,7 +124,7 @@ def batch(
     if merge is not None and whole_number(merge, "merge", 1) and found.whole is None:
         raise InputError("--merge pools partitions, which only one alignment with charsets has")
     names = [*_TABLES, *(_PARTITIONS if found.whole else ())]
-    folder = OutputFolder(output, names, force=force, resume=resume)
+    folder = OutputFolder(output, names, force=force, resume=resume, unfinished=[WORK])
     identity = {f"option {key}": text for key, text in described.items()}
     work = WorkFolder(folder, WORK, identity, resume=resume, force=force)
     if force:

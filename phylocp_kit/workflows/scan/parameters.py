@@ -2,6 +2,7 @@
 
 import json
 import os
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +13,12 @@ from phylocp_kit._checks import positive_number
 from phylocp_kit._files import StrPath
 from phylocp_kit.data.lengths import usable_lengths
 from phylocp_kit.data.tree import Tree
-from phylocp_kit.errors import InputError, note
+from phylocp_kit.errors import InputError, ResultWarning, note
 from phylocp_kit.io.source import naming, read_whole
 from phylocp_kit.models.spec import ModelSpec, model_string, parse_model
 from phylocp_kit.priors import Distribution, Gamma, GammaMixture, LogNormal, Prior
 from phylocp_kit.priors import _text as prior_text
+from phylocp_kit.workflows.advice import saturation
 from phylocp_kit.workflows.arguments import AnyModel, AnyTree, any_tree, model_and_tree
 from phylocp_kit.workflows.choices import choose_distribution
 from phylocp_kit.workflows.fitting import fit_model, rounded
@@ -124,13 +126,18 @@ def _with_saved(
             saved = json.loads(data)["parameters"]
             own_tree = usable_lengths(Tree.from_newick(saved["tree"]))
             tree = own_tree if tree is None else tree
-            is_same = tree.to_newick() == saved["tree"]
+            scale = positive_number(saved["tree_scale"], "tree_scale")
+            if scale != 1 and tree.to_newick() != saved["tree"]:
+                raise InputError(
+                    f"its values are for its own tree with the lengths multiplied by {scale:g}, "
+                    "and this tree differs. Leave out --tree, or leave out --fitted"
+                )
             return Parameters(
                 tree,
                 _saved_model(saved, spec),
                 _checked_rate(saved["change_rate"]) if change_rate is None else change_rate,
                 choose_distribution(saved["rate_prior"]) if prior is None else prior,
-                positive_number(saved["tree_scale"], "tree_scale") if is_same else 1.0,
+                scale,
             )
         except InputError:
             raise
@@ -177,6 +184,9 @@ def complete(given: Parameters, sample: Sample) -> tuple[Parameters, Nodes]:
         shared = fit_model(sample.alignment(model.alphabet), tree, varying)
         model, overall = shared.model, min(max(shared.rate, 1 / _PLAUSIBLE), _PLAUSIBLE)
         is_clear = shared.rate * tree.total_length * len(sample) > _CLEAR_SUBSTITUTIONS
+        if message := saturation(tree, shared.rate):
+            warnings.warn(message, ResultWarning, stacklevel=4)
+            is_clear = shared.rate < 1  # else it is the data that are too fast, and not the unit
         if given.tree_scale is None and overall != shared.rate and is_clear:
             scale, overall = rounded(shared.rate), 1.0
             tree = tree.scaled(scale)

@@ -14,7 +14,7 @@ from phylocp_kit.data.alphabet import NOT_A_SYMBOL, Alphabet
 from phylocp_kit.data.matching import find_name, match_names
 from phylocp_kit.data.sequences import detect_alphabet, residues, unknown_character
 from phylocp_kit.errors import InputError, InputNote
-from phylocp_kit.io.coordinates import Coordinates
+from phylocp_kit.io.coordinates import parse_origin
 from phylocp_kit.io.source import decode
 from phylocp_kit.workflows.scan.selection import (
     BATCH_BYTES,
@@ -139,8 +139,8 @@ def read_rows(records: Records, folder: Path, selection: Selection) -> Layout:
         tips = match_names(names, tip_names, drop_unmatched=selection.drop_unmatched)
     reference = names[0] if selection.reference is None else find_name(selection.reference, names)
     check_reference(reference, tips)
-    origin = Coordinates.of(Alignment([reference], [[0]]), reference, selection.origin)
+    chromosome, offset = parse_origin(selection.origin, reference)
     place = {tip: row for row, tip in enumerate(tip_names)}
     rows = {row: place[tips[name]] for row, name in enumerate(names) if name in tips}
-    batches = _batches(codes, length, rows, selection, origin.offset)
-    return Layout(names, tips, reference, {origin.chromosome: 0}, {"columns": length}, batches)
+    batches = _batches(codes, length, rows, selection, offset)
+    return Layout(names, tips, reference, {chromosome: 0}, {"columns": length}, batches)

@@ -1,6 +1,7 @@
 """`scan`, from its arguments to its files."""
 
 import os
+import warnings
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from pathlib import Path
@@ -15,7 +16,7 @@ from phylocp_kit._parallel import executor_for, resolve_workers
 from phylocp_kit._version import __version__
 from phylocp_kit.data.alignment import Alignment
 from phylocp_kit.data.convert import as_alignment
-from phylocp_kit.errors import InputError
+from phylocp_kit.errors import InputError, ResultWarning
 from phylocp_kit.interfaces import Progress
 from phylocp_kit.io.source import Source, source_name
 from phylocp_kit.priors import Distribution
@@ -138,7 +139,7 @@ def scan(
     count, report = count_workers(workers, executor), progress or (lambda stage, done, total: None)
     if not (isinstance(alignment, str | os.PathLike) or hasattr(alignment, "read")):
         alignment = as_alignment(alignment)
-    folder = OutputFolder(output, outputs.files, force=force, resume=resume)
+    folder = OutputFolder(output, outputs.files, force=force, resume=resume, unfinished=[WORK])
     work = WorkFolder(folder, WORK, identity, resume=resume, force=force)
 
     with work.in_use(progress_file=HEADER):
@@ -151,6 +152,8 @@ def scan(
             with executor_for(workers, executor) as pool:
                 sweep, axis = plan.run(work.path, sites, outputs, Workers(pool, count, report))
             written = write_tracks(folder, outputs, sites, selection.region, sweep.values(), report)
+            if tree is not None:
+                _warn_of_the_unit(written["mean_rate"], outputs)
             name = None if isinstance(alignment, Alignment) else source_name(alignment)
             summary = {
                 "n_taxa": len(sites.tree.tips),
@@ -169,6 +172,19 @@ def scan(
         work.remove()
     files = {name: folder.path / name for name in (*outputs.files, SUMMARY)}
     return ScanResult(files, read_json(files[SUMMARY]) or {})
+
+
+def _warn_of_the_unit(mean_rate: float, outputs: Outputs) -> None:
+    beyond = {"slow": mean_rate < outputs.slow_below, "fast": mean_rate > outputs.fast_above}
+    kind = next((kind for kind, is_so in beyond.items() if is_so), None)
+    if kind and beyond.keys() & set(outputs.rows):
+        warnings.warn(
+            f"The average rate is {mean_rate:.3g}, which itself counts as {kind}. Rates are "
+            "multiples of the tree's branch lengths: if those are not neutral substitutions per "
+            "site, rescale the tree, or set --slow-below and --fast-above to suit it.",
+            ResultWarning,
+            stacklevel=3,
+        )
 
 
 def _is_finished(

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 import phylocp_kit as cp
 from phylocp_kit.io.coordinates import Coordinates, track_name
 from phylocp_kit.io.exports.bed import bed_lines, bedgraph_lines
+from tests.genomes import maf_block, write_maf
 from tests.posteriors import from_lists
 
 
@@ -78,3 +79,30 @@ def test_a_segment_does_not_run_across_a_long_unaligned_stretch():
         ["220", "230", "segment_1"],
         ["230", "250", "segment_2"],
     ]
+
+
+def test_a_maf_file_gives_its_own_coordinates_also_after_saving(tmp_path):
+    blocks = [
+        maf_block({"ref": "AC-GT", "b": "ACAGT", "c": "ACAGT"}, 5000, "chr2"),
+        maf_block({"ref": "ACGT", "b": "ACGT"}, 1000, "chr2"),
+        maf_block({"ref": "GTAA", "b": "GTAA"}, 1002, "chr2"),  # its first two bases are taken
+        maf_block({"ref": "ACG", "c": "ACG"}, 10, "chr10", "-", length=100),
+        maf_block({"b": "AC", "c": "AC"}, 7),
+    ]
+    with pytest.warns(cp.InputNote):
+        alignment = cp.read_alignment(write_maf(tmp_path / "a.maf", blocks))
+    problem = cp.Problem(alignment, cp.Tree.from_newick("(c:1,b:1,ref:1);"))
+    cp.Posterior.from_draws(problem, [[11]], [[1.0, 4.0]]).save(tmp_path / "a.npz")
+    posterior = cp.load(tmp_path / "a.npz")
+    (tmp_path / "genes.bed").write_text("chr2\t5001\t5003\tgene\n")
+    out = tmp_path / "out"
+    cp.write_results(posterior, out, export="bed,bedgraph", regions=tmp_path / "genes.bed")
+    spans = ["chr2\t1000\t1006", "chr2\t5000\t5002", "chr2\t5002\t5004", "chr10\t87\t90"]
+    for name, values in {"rate.bedgraph": "1144", "segments.bed": "1122"}.items():
+        rows = [line.split("\t") for line in (out / name).read_text().splitlines()]
+        assert ["\t".join(row[:3]) for row in rows] == spans
+        assert "".join(row[3][-1] for row in rows) == values
+    assert cp.load(out / "posterior.npz").info["summary"]["regions"] == [["gene", 9, 12]]
+    for options in ({"origin": "chr2:1001"}, {"reference": "b"}):
+        with pytest.raises(cp.InputError, match="MAF"):
+            cp.write_results(posterior, tmp_path / "other", export="bed", **options)

@@ -1,4 +1,5 @@
 import itertools
+import warnings
 
 import pytest
 
@@ -10,6 +11,7 @@ from tests.genomes import MODEL, TREE
 @pytest.fixture
 def scan(tmp_path):
     """`cp.scan` into a new folder, with every parameter given unless it is set to None."""
+    warnings.filterwarnings("ignore", "The average rate is")  # small simulations often are slow
     numbers = itertools.count()
 
     def run(alignment, output=None, **options):

@@ -81,3 +81,20 @@ def test_tiny_and_unchanging_alignments(scan, text):
     result = scan(alignment, model=None, **OPEN)
     assert result.summary["n_bases"] == len(text)
     assert 0 <= result.summary["mean_rate"] < 0.5
+
+
+def test_a_tree_in_another_unit_never_makes_all_slow_in_silence(scan, tmp_path):
+    alignment, _ = simulate_genome(5_000, 1)
+    with pytest.warns(cp.ResultWarning, match="itself counts as slow"):
+        scan(alignment, tree=TREE.scaled(8), **OPEN)
+    with pytest.warns(cp.InputNote, match="multiplied"):
+        scan(alignment, tmp_path / "first", tree=TREE.scaled(200), **OPEN)
+    with pytest.raises(cp.InputError, match="this tree differs"):
+        scan(alignment, tree=TREE.scaled(201), fitted=tmp_path / "first", **OPEN)
+
+
+def test_unrelated_sequences_do_not_rescale_the_tree(scan):
+    with pytest.warns(cp.ResultWarning) as caught:
+        result = scan(cp.simulate(TREE, 2_000, rates=1000, seed=1), **OPEN)
+    assert "look unrelated" in str(caught[0].message)
+    assert result.summary["parameters"]["tree_scale"] == 1
