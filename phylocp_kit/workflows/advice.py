@@ -4,30 +4,23 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from phylocp_kit.data.tree import Tree
 from phylocp_kit.priors import PerSite
 from phylocp_kit.problem import Problem
 from phylocp_kit.results.posterior import Posterior
+from phylocp_kit.workflows.fitting import FittedModel
 
 _FEW_SITES = 10
-_SATURATED = 1.5  # substitutions a site on an average branch: sisters keep 2% of their likeness
+SATURATED = (
+    "The sequences look unrelated, over all of the alignment or much of it. The data set no upper "
+    "limit on the rate there, so its figures mean little. Check that they are aligned, and trim "
+    "what is not."
+)
 
 
-def saturation(tree: Tree, overall_rate: float) -> str | None:
-    """A sentence if the best single rate leaves no trace of common descent."""
-    if overall_rate * tree.total_length < _SATURATED * (tree.n_nodes - 1):
-        return None
-    return (
-        "The sequences look unrelated, over all of the alignment or much of it. The data set no "
-        "upper limit on the rate there, so its figures mean little. Check that they are aligned, "
-        "and trim what is not."
-    )
-
-
-def advice(problem: Problem, posterior: Posterior, overall_rate: float) -> Iterator[str]:
-    """Sentences for the user. ``overall_rate`` is the best single rate for all sites."""
-    if message := saturation(problem.tree, overall_rate):
-        yield message
+def advice(problem: Problem, posterior: Posterior, shared: FittedModel) -> Iterator[str]:
+    """Sentences for the user. ``shared`` is the fit with one rate for all sites."""
+    if shared.is_saturated:
+        yield SATURATED
 
     most = len(problem.count_log_prior) - 1
     at_most = posterior.change_count_probabilities.get(most, 0.0)
@@ -52,7 +45,7 @@ def advice(problem: Problem, posterior: Posterior, overall_rate: float) -> Itera
             f"site to site, not along the alignment. {remedy}"
         )
 
-    prior = problem.prior.rate
+    prior, overall_rate = problem.prior.rate, shared.rate
     below, median = float(prior.cdf(overall_rate)), float(prior.ppf(0.5))
     tail, far = min(below, 1 - below), not median / 10 < overall_rate < median * 10
     if tail < (0.05 if far else 0.005):

@@ -20,7 +20,7 @@ from phylocp_kit.problem import Problem
 from phylocp_kit.results.posterior import Posterior
 from phylocp_kit.samplers.exact import Exact
 from phylocp_kit.workflows.advice import advice
-from phylocp_kit.workflows.fitting import fit_model, rounded
+from phylocp_kit.workflows.fitting import FittedModel, fit_model, rounded
 from phylocp_kit.workflows.hyperpriors import fit_hyperparameters
 
 DEFAULT_MODEL = "HKY+G"
@@ -33,7 +33,7 @@ class Fit:
 
     problem: Problem
     fitted: dict[str, Any]
-    overall_rate: float
+    shared: FittedModel
 
     def sample(self, sampler: Sampler | None = None, **options: Any) -> Posterior:
         """The posterior, with what was fitted and any warnings, which are also raised."""
@@ -42,7 +42,7 @@ class Fit:
         posterior = sampler.sample(self.problem, **options)
         instance(posterior, Posterior, f"what {type(sampler).__name__}.sample returns")
         found = [
-            *advice(self.problem, posterior, self.overall_rate),
+            *advice(self.problem, posterior, self.shared),
             *posterior.diagnostics().warnings,
         ]
         for message in found:
@@ -95,7 +95,7 @@ def fit(
     report("Fitting", 1, 2)
     if changes is None or rate is None or spec.fit_gamma:
         one_rate = attrs.evolve(problem, prior=Prior(given.changes, given.rate))
-        best, gain = fit_hyperparameters(one_rate, shared.rate, changes, rate, spec.fit_gamma)
+        best, figures = fit_hyperparameters(one_rate, shared.rate, changes, rate, spec.fit_gamma)
         if spec.fit_gamma:
             fitted["gamma_shape"] = best.gamma_shape
             problem = attrs.evolve(problem, gamma_shape=best.gamma_shape)
@@ -104,9 +104,9 @@ def fit(
             fitted["rate_prior"] = f"gamma:{rate.shape:g},{rate.scale:g}"
         if changes is None:
             changes = PerSite(best.rho)
-            fitted |= {"change_rate": best.rho, "log_bayes_factor": round(gain, 2)}
+            fitted |= {"change_rate": best.rho, **figures}
     report("Fitting", 2, 2)
-    return Fit(attrs.evolve(problem, prior=Prior(changes, rate, **others)), fitted, shared.rate)
+    return Fit(attrs.evolve(problem, prior=Prior(changes, rate, **others)), fitted, shared)
 
 
 def fit_problem(alignment: Alignment, tree: Tree, **choices: Any) -> Problem:
@@ -158,7 +158,7 @@ def analyze(
     sampler
         By default `Exact`.
     seed, workers, progress
-        As in `Sampler.sample`. The fitting uses no randomness.
+        As in `Sampler.sample`. The fitting does not depend on the seed.
     """
     found = fit(
         alignment,

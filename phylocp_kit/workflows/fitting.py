@@ -34,6 +34,8 @@ class FittedModel:
     """The one rate that suits all sites best."""
     fitted: dict[str, Any]
     """The model's fields that were fitted or counted."""
+    is_saturated: bool
+    """Whether that rate leaves next to no trace of common descent."""
 
 
 def rounded(value: float) -> float:
@@ -143,9 +145,15 @@ def fit_model(
     starts[:, 0] = np.linspace(*span, len(starts))
     best = maximise(log_likelihood, starts[log_likelihood(starts).argmax()], bounds)
     own = best[1 + spec.fit_gamma :]
+    # At 1.5 substitutions on an average branch, sisters keep 2% of their likeness. Chance can
+    # give unrelated sequences more, but not a clearly better fit than an endless rate has.
+    branch = math.exp(best[0]) / (problem.tree.n_nodes - 1)
+    endless = np.append(span[1] + 20, best[1:])
+    gain = -np.diff(log_likelihood(np.stack([best, endless])))[0]
     return FittedModel(
         fields.model(own, rounded),
         rounded(math.exp(best[1])) if spec.fit_gamma else spec.gamma_shape,
         unit * math.exp(best[0]),
         {**fitted, **fields.values(own, rounded)},
+        bool(branch > 1.5 or (branch > 0.5 and gain < 5)),
     )

@@ -4,6 +4,10 @@ Two things could make changes free, and each has a guard. A very narrow rate pri
 invisible, so its shape is capped. A change at nearly every site imitates variation across sites,
 so with a gamma in the model the change rate is capped. And changes are believed only if the
 evidence clearly favours them; otherwise the prior expects one in twenty alignments to have one.
+
+Four categories only imitate the real variation across sites, and short segments can make up the
+difference. They would do as well with the columns in any order. So with a gamma, the real order
+must also beat shuffled ones clearly.
 """
 
 import math
@@ -14,6 +18,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from phylocp_kit._random import stream
 from phylocp_kit._simd import aligned
 from phylocp_kit.models.gamma import category_rates
 from phylocp_kit.priors import Distribution, Gamma, PerSite
@@ -27,7 +32,9 @@ Array = NDArray[np.float64]
 LARGEST_SHAPE = 4.0
 LARGEST_RHO_WITH_GAMMA = 0.05
 CLEAR_LOG_BAYES_FACTOR = 3.0
+CLEAR_DEVIATIONS = 3.0
 SCEPTICAL_CHANGES = 0.05
+_SHUFFLES = 32
 
 
 @attrs.frozen
@@ -45,6 +52,7 @@ class _Evidence:
 
     def __init__(self, problem: Problem, rate: float, prior: Distribution | None) -> None:
         self._likelihood, self._prior = problem._likelihood, prior
+        self._informative = np.flatnonzero(problem.alignment.coverage >= 2)
         centre, length = math.log(rate), problem.tree.total_length
         deviation = 1 / math.sqrt(
             problem.n_sites * min(rate * length, problem.alignment.n_taxa) + 4
@@ -67,17 +75,26 @@ class _Evidence:
             self._likelihood.of_batch(batch, logs.T[some])
         return Emissions(logs)
 
-    def __call__(self, at: Hyperparameters) -> float:
+    def __call__(self, at: Hyperparameters, order: NDArray[np.intp] | None = None) -> float:
         prior = Gamma(at.shape, at.mean / at.shape) if self._prior is None else self._prior
         masses = np.diff(prior.cdf(self._edges), prepend=0.0, append=1.0).clip(1e-20)
         emissions, of_site = self._emissions(at.gamma_shape), self._likelihood.patterns.of_site
+        of_site = of_site if order is None else of_site[order]
         return float(Recursion(emissions, np.log(masses), of_site, at.rho).forward()[0])
+
+    def above_shuffled(self, at: Hyperparameters) -> float:
+        """By how many deviations the real order beats shuffles, which are the same every time."""
+        order, rng, values = np.arange(len(self._likelihood.patterns.of_site)), stream(0), []
+        for _ in range(_SHUFFLES):
+            order[self._informative] = rng.permutation(self._informative)
+            values.append(self(at, order))
+        return float((self(at) - np.mean(values)) / max(np.std(values, ddof=1), 0.01))
 
 
 def fit_hyperparameters(
     problem: Problem, rate: float, changes: Any, prior: Distribution | None, fit_gamma: bool
-) -> tuple[Hyperparameters, float]:
-    """Fit what the user left open, and give the log Bayes factor of changes against none.
+) -> tuple[Hyperparameters, dict[str, float]]:
+    """Fit what the user left open, and give the figures by which changes were judged.
 
     ``problem`` has the fitted model and gamma shape, and ``rate`` is the best single rate.
     ``changes`` and ``prior`` are the user's, or ``None``; if given, ``problem`` has the former.
@@ -91,7 +108,7 @@ def fit_hyperparameters(
     if changes is not None:
         most = min(most, (len(problem.count_log_prior) - 1) / problem.n_sites)
     if most <= sceptical:
-        return _rounded(steady), 0.0
+        return _rounded(steady), {"log_bayes_factor": 0.0}
     ranges = {"rho": (sceptical, most)}
     starts = [min(count / sample.n_sites, most) for count in (1, 10, 100, 1000)]
     if isinstance(changes, PerSite):
@@ -113,8 +130,11 @@ def fit_hyperparameters(
         )
     )
     gain = evidence(best) - evidence(attrs.evolve(steady, rho=1e-12 / sample.n_sites))
-    keep = gain > CLEAR_LOG_BAYES_FACTOR or isinstance(changes, PerSite)
-    return _rounded(best if keep else steady), gain
+    figures, is_clear = {"log_bayes_factor": round(gain, 2)}, gain > CLEAR_LOG_BAYES_FACTOR
+    if is_clear and changes is None and problem.gamma_shape is not None:
+        figures["shuffle_z"] = round(evidence.above_shuffled(best), 1)
+        is_clear = figures["shuffle_z"] > CLEAR_DEVIATIONS
+    return _rounded(best if is_clear or isinstance(changes, PerSite) else steady), figures
 
 
 def _rounded(values: Hyperparameters) -> Hyperparameters:

@@ -57,6 +57,14 @@ def test_change_free_data_give_one_segment():
     assert sum(single) >= 38
 
 
+@pytest.mark.parametrize("seed", [72, 80])
+def test_a_gain_that_shuffled_columns_have_too_is_no_change(seed):
+    """In these two, short segments make up most for the four categories."""
+    posterior = cp.analyze(*change_free(seed), seed=1)
+    assert posterior.info["fitted"]["log_bayes_factor"] > 10
+    assert not starts(posterior)
+
+
 def test_the_intervals_of_clear_changes_cover_the_truth():
     covered = []
     for seed in range(40):

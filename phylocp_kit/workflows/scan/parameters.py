@@ -18,7 +18,7 @@ from phylocp_kit.io.source import naming, read_whole
 from phylocp_kit.models.spec import ModelSpec, model_string, parse_model
 from phylocp_kit.priors import Distribution, Gamma, GammaMixture, LogNormal, Prior
 from phylocp_kit.priors import _text as prior_text
-from phylocp_kit.workflows.advice import saturation
+from phylocp_kit.workflows.advice import SATURATED
 from phylocp_kit.workflows.arguments import AnyModel, AnyTree, any_tree, model_and_tree
 from phylocp_kit.workflows.choices import choose_distribution
 from phylocp_kit.workflows.fitting import fit_model, rounded
@@ -184,8 +184,8 @@ def complete(given: Parameters, sample: Sample) -> tuple[Parameters, Nodes]:
         shared = fit_model(sample.alignment(model.alphabet), tree, varying)
         model, overall = shared.model, min(max(shared.rate, 1 / _PLAUSIBLE), _PLAUSIBLE)
         is_clear = shared.rate * tree.total_length * len(sample) > _CLEAR_SUBSTITUTIONS
-        if message := saturation(tree, shared.rate):
-            warnings.warn(message, ResultWarning, stacklevel=4)
+        if shared.is_saturated:
+            warnings.warn(SATURATED, ResultWarning, stacklevel=4)
             is_clear = shared.rate < 1  # else it is the data that are too fast, and not the unit
         if given.tree_scale is None and overall != shared.rate and is_clear:
             scale, overall = rounded(shared.rate), 1.0
