@@ -39,6 +39,13 @@ def whole_number(value: object, name: str, minimum: int = 0, limit: str | None =
     return int(value)
 
 
+def change_count(value: object, n_sites: int, name: str = "k", limit: str | None = None) -> int:
+    """``value`` as an int, if so many sites have room for so many changes."""
+    if (k := whole_number(value, name, 0, limit)) >= n_sites:
+        raise InputError(f"{n_sites} sites have no room for {k} changes")
+    return k
+
+
 def float_array(values: ArrayLike, name: str) -> NDArray[np.float64]:
     """``values`` as a C-ordered array of finite floats."""
     try:

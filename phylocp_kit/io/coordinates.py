@@ -38,8 +38,9 @@ def parse_origin(origin: str | None, name: str) -> tuple[str, int]:
 def default_reference(alignment: Alignment) -> str:
     """A MAF file's reference, or else the first sequence."""
     placement = alignment._placement
-    is_kept = placement is not None and placement.reference in alignment.names
-    return placement.reference if placement and is_kept else alignment.names[0]
+    if placement is not None and placement.reference in alignment.names:
+        return placement.reference
+    return alignment.names[0]
 
 
 @attrs.frozen(eq=False)
@@ -81,6 +82,8 @@ def on_chromosomes(alignment: Alignment, name: str, origin: str | None) -> list[
     edges = np.append(0, upto)[numbers.searchsorted(np.arange(len(placement.chromosomes) + 1))]
     found = []
     for chromosome, (first, last) in zip(placement.chromosomes, pairwise(edges), strict=True):
+        if first == last:  # its blocks hold no base of the reference
+            continue
         own, columns = positions[first:last], bases.columns[first:last]
         # Of blocks that overlap, the earlier keeps the shared bases.
         is_new = np.diff(np.maximum.accumulate(own), prepend=-1) > 0

@@ -4,7 +4,14 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from phylocp_kit._checks import as_number, instance, integer_array, of_type, whole_number
+from phylocp_kit._checks import (
+    as_number,
+    change_count,
+    instance,
+    integer_array,
+    of_type,
+    whole_number,
+)
 from phylocp_kit._random import stream
 from phylocp_kit.errors import InputError
 from phylocp_kit.kernels.compiled import CompiledTarget, Segments
@@ -55,8 +62,7 @@ class Particles:
         """Independent draws from the problem's prior, given k."""
         instance(problem, Problem, "problem")
         instance(rng, np.random.Generator, "rng")
-        if whole_number(k, "k") >= problem.n_sites:
-            raise InputError(f"{problem.n_sites} sites have no room for {k} changes")
+        change_count(k, problem.n_sites)
         target = compiled_target(problem)
         segments = Segments(whole_number(size, "size", 1, "particles"), k + 1, target.dimension)
         target._draw_prior(segments, rng)

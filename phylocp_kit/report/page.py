@@ -107,9 +107,9 @@ def render_page(
     regions, diagnostics = catalogue.all_regions(posterior, regions), posterior.diagnostics()
     coverage = posterior.alignment.coverage
     return environment.get_template("page.html").render(
-        title=_title(posterior.info),
+        title=_title(posterior._record.info),
         record=record,
-        info=posterior.info,
+        info=posterior._record.info,
         segments=segments,
         most_rows=_MOST_ROWS,
         fastest=max(segment.rate for segment in segments),
@@ -126,6 +126,6 @@ def render_page(
         diagnostics=diagnostics,
         sampler_charts=catalogue.sampler_charts(posterior, diagnostics),
         by_count=_by_count(posterior, diagnostics),
-        command=_command(posterior.info),
-        provenance=_provenance(posterior.info),
+        command=_command(posterior._record.info),
+        provenance=_provenance(posterior._record.info),
     )

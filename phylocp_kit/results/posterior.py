@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from phylocp_kit._checks import as_number, frozen_view, instance, whole_number
+from phylocp_kit._checks import as_number, change_count, frozen_view, instance, whole_number
 from phylocp_kit._files import StrPath
 from phylocp_kit.data.alignment import Alignment
 from phylocp_kit.data.tree import Tree
@@ -112,8 +112,7 @@ class Posterior:
             raise InputError(f"a draw has {ruled_out[0]} changes, which the prior rules out")
         instance(log_evidence_by_count or {}, Mapping, "log_evidence_by_count")
         for k, value in (log_evidence_by_count or {}).items():
-            if whole_number(k, "a number of changes") >= problem.n_sites:
-                raise InputError(f"{problem.n_sites} sites have no room for {k} changes")
+            change_count(k, problem.n_sites, "a number of changes")
             if not as_number(value) < math.inf:
                 raise InputError(f"the log evidence for {k} changes cannot be {value!r}")
         if draws.parameters.shape[1] != len(problem.parameter_names):
@@ -267,11 +266,11 @@ class Posterior:
 
     def _summary_segments(self) -> tuple[Segment, ...]:
         """The segments that the files of this result hold, if it came from the command."""
-        chosen = self.info.get("summary", {})
+        chosen = self._record.info.get("summary", {})
         return self.segments(chosen.get("min_length", 1), chosen.get("max_changes"))
 
     def _with_info(self, **entries: Any) -> "Posterior":
-        return Posterior(attrs.evolve(self._record, info={**self.info, **entries}))
+        return Posterior(attrs.evolve(self._record, info={**self._record.info, **entries}))
 
 
 def assemble(

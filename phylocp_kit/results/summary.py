@@ -67,17 +67,18 @@ def _without_boundaries(record: "Record", along: str) -> str:
     lack = "no boundary is clear enough to report"
     if is_limited:
         lack = "no clear boundary fits the limit set on the segments' length or number"
-    if record.count_prior.get(0, 0.0) < 0.05 and "change_rate" not in record.info.get("fitted", {}):
-        if len(record.parameter_names) == 1:
-            return f"The prior that was given expects changes {along}, but {lack}."
-        none = 1.0
+    is_fitted = "change_rate" in record.info.get("fitted", {})
+    is_assumed = record.count_prior.get(0, 0.0) < 0.05 and not is_fitted
+    is_sure = none < 0.05 and not is_assumed
     if others := " or ".join(map(printable, record.parameter_names[1:])):
         site = int(record.sites.change_probability.argmax()) + 1
         return (
-            f"For the rate, {lack} {along}. There {'is' if none < 0.05 else 'may be'} a change, "
+            f"For the rate, {lack} {along}. There {'is' if is_sure else 'may be'} a change, "
             f"perhaps in {others}, and it is likeliest at site {site:,}."
         )
-    return f"The rate {'changes' if none < 0.05 else 'may change'} {along}, but {lack}."
+    if is_assumed:
+        return f"The prior that was given expects changes {along}, but {lack}."
+    return f"The rate {'changes' if is_sure else 'may change'} {along}, but {lack}."
 
 
 def headline(record: "Record", segments: Sequence[Segment]) -> str:

@@ -14,7 +14,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from phylocp_kit._checks import float_array, instance, of_type, whole, whole_number
+from phylocp_kit._checks import change_count, float_array, instance, of_type, whole
 from phylocp_kit._parallel import check_stop, executor_for, in_order, resolve_workers
 from phylocp_kit._random import resolve_seed, stream
 from phylocp_kit.errors import InputError
@@ -92,8 +92,7 @@ class SMC(Sampler):
     def log_evidence(self, problem: Problem, k: int, seed: int | None = None) -> float:
         """One run's estimate of log p(x | k). Its exponential is unbiased."""
         instance(problem, Problem, "problem")
-        if whole_number(k, "k", 0, "changes") >= problem.n_sites:
-            raise InputError(f"{problem.n_sites} sites have no room for {k} changes")
+        change_count(k, problem.n_sites, limit="changes")
         estimator = Estimator(self, problem)
         runs = estimator.run(k, estimator.plan(k), stream(resolve_seed(seed), k), 1, keep=0)
         return float(runs.log_evidence[0])

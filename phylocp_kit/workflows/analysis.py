@@ -27,6 +27,13 @@ DEFAULT_MODEL = "HKY+G"
 Model = str | SubstitutionModel | ModelSpec
 
 
+def checked_sample(sampler: Sampler, problem: Problem, **options: Any) -> Posterior:
+    """What the sampler gives, which from a plugin may be no `Posterior`."""
+    posterior = sampler.sample(problem, **options)
+    instance(posterior, Posterior, f"what {type(sampler).__name__}.sample returns")
+    return posterior
+
+
 @attrs.frozen
 class Fit:
     """A problem with the open choices made, and a record of them."""
@@ -39,8 +46,7 @@ class Fit:
         """The posterior, with what was fitted and any warnings, which are also raised."""
         sampler = Exact() if sampler is None else sampler
         instance(sampler, Sampler, "sampler")
-        posterior = sampler.sample(self.problem, **options)
-        instance(posterior, Posterior, f"what {type(sampler).__name__}.sample returns")
+        posterior = checked_sample(sampler, self.problem, **options)
         found = [
             *advice(self.problem, posterior, self.shared),
             *posterior.diagnostics().warnings,

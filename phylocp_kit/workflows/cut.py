@@ -16,6 +16,7 @@ from phylocp_kit.problem import Problem
 from phylocp_kit.results.posterior import Posterior
 from phylocp_kit.results.summary import number, site_range
 from phylocp_kit.samplers.exact import Exact
+from phylocp_kit.workflows.analysis import checked_sample
 from phylocp_kit.workflows.columns import aligned_rows
 
 _LISTED_COUNTS = 5
@@ -119,7 +120,5 @@ def compare_cut(
         raise InputError("there is no cut to compare: give g, or a problem with a `top`")
     top = top if isinstance(top, TopApproximation) else EquilibriumCut(top)
     problems, seed = [attrs.evolve(problem, top=each) for each in (None, top)], resolve_seed(seed)
-    both = [sampler.sample(p, seed=seed, workers=workers, progress=progress) for p in problems]
-    for posterior in both:
-        instance(posterior, Posterior, f"what {type(sampler).__name__}.sample returns")
-    return CutComparison(*both)
+    options = {"seed": seed, "workers": workers, "progress": progress}
+    return CutComparison(*(checked_sample(sampler, each, **options) for each in problems))

@@ -113,7 +113,8 @@ def output_options(
 def recorded_options(posterior: Posterior, **given: Any) -> OutputOptions:
     """The options that a result was last written with, but for those that are given."""
     known = attrs.fields_dict(OutputOptions)
-    earlier = {key: item for key, item in posterior.info.get("summary", {}).items() if key in known}
+    recorded = posterior._record.info.get("summary", {})
+    earlier = {key: item for key, item in recorded.items() if key in known}
     given = {key: item for key, item in given.items() if item is not None}
     if "reference" in given:
         earlier.pop("origin", None)
@@ -144,7 +145,8 @@ def result_folder(
 def _summary(posterior: Posterior, segments: Sequence[Segment]) -> dict[str, Any]:
     diagnostics = attrs.asdict(posterior.diagnostics())
     del diagnostics["autocorrelation"], diagnostics["warnings"]
-    chosen = {key: item for key, item in posterior.info["summary"].items() if key != "regions"}
+    info = posterior._record.info
+    chosen = {key: item for key, item in info["summary"].items() if key != "regions"}
     return {
         "answer": summary.headline(posterior._record, segments),
         "n_taxa": posterior.alignment.n_taxa,
@@ -154,7 +156,7 @@ def _summary(posterior: Posterior, segments: Sequence[Segment]) -> dict[str, Any
         "change_count_probabilities": posterior.change_count_probabilities,
         "log_evidence": posterior.log_evidence,
         "log_evidence_by_count": posterior.log_evidence_by_count,
-        **posterior.info,
+        **info,
         "summary": chosen,
         "diagnostics": diagnostics if is_monte_carlo(posterior._record) else None,
     }

@@ -14,9 +14,7 @@ _LONG_HOLE = 100
 
 def _informative(posterior: Posterior, reference: Coordinates) -> NDArray[np.bool_]:
     """For each base of the reference, whether its column says anything about the rate."""
-    alignment = posterior.alignment
-    has_data = alignment.codes[:, reference.columns] < alignment.alphabet._unknown_code
-    return np.asarray(has_data.sum(axis=0) > 1)
+    return posterior.alignment.select_sites(reference.columns).coverage > 1
 
 
 def bed_lines(
